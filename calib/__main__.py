@@ -1,0 +1,5 @@
+"""`python -m calib`."""
+
+from calib.cli.main import main
+
+raise SystemExit(main())

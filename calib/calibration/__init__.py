@@ -1,0 +1,1 @@
+"""The model protocol, priors, the sampler, and the fit with its file."""

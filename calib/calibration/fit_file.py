@@ -1,0 +1,189 @@
+"""A fit as groups of one NetCDF file: arrays, with JSON for the rest, and nothing that runs when it is opened."""
+
+import hashlib
+import io
+import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calib.calibration.fit import Fit
+from calib.calibration.models import MODELS
+from calib.calibration.predictive import pointwise
+from calib.calibration.priors import prior_from_text
+from calib.core import limits
+from calib.core.errors import InputError
+from calib.core.options import read_options
+from calib.core.records import Array, Finding, Record, findings_from, plain
+from calib.core.version import FORMAT
+from calib.core.writing import write_whole
+from calib.tables.table import Table, numbered
+
+type Groups = dict[str, Any]
+"""xarray Datasets by path. The one at "" has the description in its attribute "calib"."""
+
+_DRAWS = ("chain", "draw")
+_PLAIN_FIELDS = ("nodes", "status", "seed", "sampling", "versions", "estimates", "options", "given_priors")
+
+
+def dataset(arrays: dict[str, Array], dimensions: tuple[str, ...], description: Record | None = None) -> Any:
+    import xarray as xr
+
+    attrs = {} if description is None else {"calib": json.dumps(plain(description), allow_nan=False)}
+    sizes = next((np.shape(values) for values in arrays.values()), ())
+    coords = {name: np.arange(size) for name, size in zip(dimensions, sizes, strict=False) if name in _DRAWS}
+    return xr.Dataset({name: (dimensions, values) for name, values in arrays.items()}, coords, attrs)
+
+
+def table_group(table: Table) -> Any:
+    about = {
+        "order": list(table),
+        **{name: getattr(table, name) for name in ("source", "units", "read_as", "findings", "synthetic", "share")},
+    }
+    return dataset(dict(table), ("observation_",), about)
+
+
+def table_from(group: Any) -> Table:
+    about = json.loads(group.attrs["calib"])
+    columns = {name: group[name].values for name in about.pop("order")}
+    columns = {name: values.astype(str) if values.dtype.kind == "O" else values for name, values in columns.items()}
+    return Table(
+        columns, **about | {"read_as": tuple(about["read_as"]), "findings": findings_from(about["findings"])}
+    )
+
+
+def fit_groups(fit: Fit) -> Groups:
+    about = {
+        "format": FORMAT,
+        "kind": "fit",
+        "model": fit.model,
+        "settings": fit.definition.settings,
+        "priors": fit.priors,
+    }
+    about |= {name: getattr(fit, name) for name in (*_PLAIN_FIELDS, "convergence", "notes")}
+    posterior = dataset(fit.draws, _DRAWS)
+    if fit.effects is not None:
+        posterior = posterior.assign_coords(specimen=numbered(fit.table["specimen"])[0])
+        posterior["specimen_effect"] = (*_DRAWS, "specimen"), fit.effects
+    groups = {"": dataset({}, (), about), "posterior": posterior, "observed_data": table_group(fit.table)}
+    return groups | {"sample_stats": dataset(fit.stats, _DRAWS)}
+
+
+def fit_from(groups: Groups) -> Fit:
+    about = json.loads(groups[""].attrs["calib"])
+    if about["model"] not in list(MODELS):
+        raise InputError(
+            f"it needs the model '{about['model']}'. Call calib.register on that model before loading."
+        )
+    kind = MODELS[about["model"]]
+    # Options that a later release adds take their defaults.
+    defaults = read_options([option for option in kind.options if not option.required], {})
+    posterior = groups["posterior"]
+    return Fit(
+        kind(defaults | about["settings"]),
+        table_from(groups["observed_data"]),
+        {name: prior_from_text(text) for name, text in about["priors"].items()},
+        {name: posterior[name].values for name in about["nodes"]},
+        posterior["specimen_effect"].values if "specimen_effect" in posterior else None,
+        {name: values.values for name, values in groups["sample_stats"].items()},
+        convergence=Finding(**about["convergence"]),
+        notes=findings_from(about["notes"]),
+        **{name: about[name] for name in _PLAIN_FIELDS},
+    )
+
+
+def to_arviz(fit: Fit) -> Any:
+    import xarray as xr
+
+    groups = fit_groups(fit)
+    if 0 < fit.count * fit.table.rows <= 50_000_000:
+        terms = np.concatenate(list(pointwise(fit, fit.count)), axis=1).reshape(
+            *groups["posterior"][fit.free[0]].shape, -1
+        )
+        groups["log_likelihood"] = dataset({fit.definition.response: terms}, (*_DRAWS, "observation_"))
+    return xr.DataTree.from_dict({f"/{path}": group for path, group in groups.items()})
+
+
+def nested(prefix: str, groups: Groups) -> Groups:
+    return {f"{prefix}/{path}".rstrip("/"): group for path, group in groups.items()}
+
+
+def under(prefix: str, groups: Groups) -> Groups:
+    return {path[len(prefix) + 1 :]: group for path, group in groups.items() if path.split("/")[0] == prefix}
+
+
+def _checksum(groups: Groups) -> str:
+    """HDF5 does not notice a changed byte among the numbers."""
+    total = hashlib.sha256()
+    for path in sorted(groups):
+        total.update(groups[path].attrs.get("calib", "").encode())
+        for name in sorted(groups[path].data_vars):
+            values = groups[path][name].values
+            total.update(
+                "\0".join(values).encode() if values.dtype.kind in "OU" else values.astype("<f8").tobytes()
+            )
+    return total.hexdigest()
+
+
+def write_groups(path: str | os.PathLike[str], groups: Groups) -> None:
+    import xarray as xr
+
+    tree = xr.DataTree.from_dict({f"/{name}": group for name, group in groups.items()})
+    tree.attrs["sha256"] = _checksum(groups)
+    # Built in memory, because HDF5 can crash when a disk fills under it.
+    write_whole(Path(path), tree.to_netcdf(engine="h5netcdf"))
+
+
+@contextmanager
+def opened(content: bytes, name: str) -> Iterator[Groups]:
+    """The groups of a stored file. Whatever goes wrong in reading or using them is reported as damage."""
+    import xarray as xr
+
+    try:
+        _refuse_outside_content(content)
+        with xr.open_datatree(
+            io.BytesIO(content), engine="h5netcdf", decode_times=False, decode_timedelta=False
+        ) as tree:
+            refuse_newer(json.loads(tree.attrs["calib"])["format"])
+            groups = {node.path.strip("/"): node.to_dataset(inherit=False).load() for node in tree.subtree}
+        if groups[""].attrs["sha256"] != _checksum(groups):
+            raise ValueError("its contents do not match their checksum")
+        yield groups
+    except InputError as error:
+        raise InputError(f"{name}: {error}") from None
+    except (OSError, ValueError, KeyError, TypeError, AttributeError, RuntimeError, IndexError) as error:
+        reason = f"{type(error).__name__}: {str(error)[:100]}"
+        raise InputError(
+            f"{name} is damaged, or is not a calib fit ({reason}). Restore it, or run its study again."
+        ) from None
+
+
+def _refuse_outside_content(content: bytes) -> None:
+    """HDF5 can link to other files, and can declare arrays far larger than itself."""
+    import h5py
+
+    with h5py.File(io.BytesIO(content), "r") as file:
+        links: list[tuple[str, object]] = []
+        file.visititems_links(lambda path, link: links.append((path, link)))
+        if not all(isinstance(link, h5py.HardLink) for _, link in links):
+            raise ValueError("it links to other data")
+        arrays = [file[path] for path, _ in links if isinstance(file[path], h5py.Dataset)]
+        if any(array.external or array.is_virtual for array in arrays):
+            raise ValueError("it links to other data")
+        limits.within(
+            sum(array.size or 0 for array in arrays),
+            2 * limits.STORED_VALUES,
+            "stored values",
+            "It is not calib's.",
+        )
+
+
+def refuse_newer(found: int) -> None:
+    if found > FORMAT:
+        raise InputError(
+            f"it has format {found}, and this release reads up to format {FORMAT}. Upgrade calib to open it."
+        )

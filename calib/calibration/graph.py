@@ -1,0 +1,111 @@
+"""A model as a PyMC model, and its log density and gradient as a Numba function. Only this file imports PyMC."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+
+from calib.calibration.coordinates import SLOTS, Slot, constrain
+from calib.calibration.model import ModelBase
+from calib.core.records import Array
+
+_PRIORS = {
+    "Normal": lambda a, b: pm.Normal.dist(a, b),
+    "LogNormal": lambda a, b: pm.LogNormal.dist(pt.log(a), b),
+    "Gumbel": lambda a, b: pm.Gumbel.dist(a, b),
+    "Weibull": lambda a, b: pm.Weibull.dist(a, b),
+    "Exponential": lambda a, b: pm.Exponential.dist(a),
+    "HalfNormal": lambda a, b: pm.HalfNormal.dist(a),
+    "Gamma": lambda a, b: pm.Gamma.dist(a, b),
+    "Beta": lambda a, b: pm.Beta.dist(a, b),
+}
+
+
+class TensorNamespace:
+    """The twin of `core.arrays.NumPyNamespace`. Parameters are scalars here, so there is no axis of draws."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(pt, "eq" if name == "equal" else name)
+
+    def log_density(self, family: str, z: Array, nu: Array = None) -> Array:
+        if family == "student":
+            return pm.logp(pm.StudentT.dist(nu), z)
+        return pm.logp(pm.Gumbel.dist(0.0, 1.0) if family == "gumbel" else pm.Normal.dist(), z)
+
+    def log_ndtr(self, z: Array) -> Array:
+        # Each branch gets only values that it can take, or the other's gradient would be NaN.
+        low, high = pt.minimum(z, -1.0), pt.clip(z, -1.0, 30.0)
+        far = pt.log(pt.erfcx(-low / 2**0.5) / 2) - low**2 / 2
+        return pt.where(z < -1, far, pt.log1p(-pt.erfc(high / 2**0.5) / 2))
+
+    def logsumexp(self, x: Array) -> Array:
+        peak = pytensor.gradient.disconnected_grad(x.max(axis=-1))
+        return peak + pt.log(pt.exp(x - peak[..., None]).sum(axis=-1))
+
+    def least(self, x: Array) -> Array:
+        return x.min()
+
+    def expand(self, x: Array, axes: int = 1) -> Array:
+        return pt.shape_padright(x, axes)
+
+    def group_sum(self, x: Array, group: Array, like: Array) -> Array:
+        return pt.zeros_like(like)[group].inc(x)
+
+    def scatter(self, x: Array, rows: Array, count: Array) -> Array:
+        return pt.zeros((count,))[rows].inc(x)
+
+    def log_multinormal(self, residual: Array, covariance: Array) -> Array:
+        # The value, plus terms that are zero but carry the known gradient: far cheaper than differentiating Cholesky.
+        held = pytensor.gradient.disconnected_grad
+        precision = held(pt.linalg.inv(covariance))
+        pull = held((precision * residual[:, None, :]).sum(axis=-1))
+        log_determinant = held(
+            2 * pt.log(pt.diagonal(pt.linalg.cholesky(covariance), axis1=-2, axis2=-1)).sum(axis=-1)
+        )
+        value = -0.5 * (
+            (pull * held(residual)).sum(axis=-1) + log_determinant + 1.8378770664093453 * residual.shape[-1]
+        )
+        outer = pull[:, :, None] * pull[:, None, :]
+        linear = 0.5 * ((outer - precision) * covariance).sum(axis=(-2, -1)) - (pull * residual).sum(axis=-1)
+        return value + linear - held(linear)
+
+
+TENSORS = TensorNamespace()
+
+
+def build_density(model: ModelBase, slots: Sequence[Slot], shapes: Mapping[str, tuple[str, int]]) -> Any:
+    """A function of the coordinates, the priors' numbers, the scalars of the data and each of its arrays.
+
+    `shapes` gives the dtype and number of axes of each entry of the data.
+    """
+    size, numbers, scalars = pt.lscalar("size"), pt.dvector("numbers"), pt.dvector("scalars")
+    arrays = {name: pt.tensor(dtype=dtype, shape=(None,) * axes) for name, (dtype, axes) in shapes.items() if axes}
+    d = arrays | {name: scalars[i] for i, name in enumerate(name for name in shapes if name not in arrays)}
+    with pm.Model(check_bounds=False, model=None) as pymc_model:
+        x = pm.Flat("coordinates", shape=(size,))
+        p, log_jacobian = constrain(model, slots, numbers, x, d, TENSORS)
+        pm.Potential("jacobian", pt.as_tensor(log_jacobian))
+        for position, slot in enumerate(slots):
+            if slot.family in _PRIORS:
+                a, b, lower, upper = (numbers[SLOTS * position + i] for i in range(SLOTS))
+                value = (p[slot.name] - lower) / (upper - lower) if slot.family == "Beta" else p[slot.name]
+                pm.Potential(f"prior_{position}", pm.logp(_PRIORS[slot.family](a, b), value))
+        if "specimen" in d:
+            z = x[sum(slot.family is not None for slot in slots) :]
+            effects, log_density = model.specimen_effects(p, d, z, TENSORS)
+            pm.Potential("specimens", log_density.sum())
+            p["effect"] = effects[d["specimen"]]
+        pm.Potential(
+            "likelihood", model.log_likelihood(p, d, TENSORS).sum() + model.log_likelihood_of_count(p, d, TENSORS)
+        )
+        point = pymc_model.rvs_to_values[x]
+        log_posterior = pytensor.graph.replace.graph_replace(
+            pymc_model.logp(), {size: point.shape[0]}, strict=False
+        )
+        outputs = [log_posterior, pt.grad(log_posterior, point)]
+        function = pm.compile(
+            [point, numbers, scalars, *arrays.values()], outputs, mode="NUMBA", on_unused_input="ignore"
+        )
+    return function.vm.jit_fn

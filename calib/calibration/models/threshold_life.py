@@ -1,0 +1,99 @@
+"""The stress-dependent threshold life of Yokobori and Yokobori, for very small probabilities."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from calib.calibration.model import Data, Parameter, scatter
+from calib.calibration.models.life import CYCLES, LIFE_OPTIONS, STRESS, LifeModel
+from calib.calibration.regression import least_squares
+from calib.core.arrays import Namespace
+from calib.core.options import Option
+from calib.core.records import Array, Finding, Record, Values
+from calib.physics import weibull
+from calib.tables.table import RUNOUT, Table
+
+
+class ThresholdLife(LifeModel):
+    """Lives that never fall below a threshold N_c. The paper claims it for the lower tail only."""
+
+    name = "threshold-life"
+    equation = "P_f = 1 − exp(−σ^γ ((N − N_c)/N0)^m) above N_c = B1 σ^−λ"
+    options = (
+        Option(
+            "lower_tail",
+            "Fit this share of the lives at each stress, and censor the rest",
+            "number",
+            1.0,
+            lower=0.01,
+            upper=1,
+        ),
+        *LIFE_OPTIONS,
+    )
+    sampling = {"target_accept": 0.95}
+    columns = (STRESS, CYCLES, RUNOUT)
+    parameters = (
+        Parameter(
+            "B1", "LogNormal(median=1e25, sd_log=60)", "cycle", "Threshold life at 1 MPa", 0, coefficient=True
+        ),
+        Parameter("lambda", "Normal(mean=8, sd=10)", help="Fall of the threshold with stress"),
+        Parameter("N0", "LogNormal(median=1e30, sd_log=80)", "cycle", "Scale at 1 MPa", 0, coefficient=True),
+        Parameter("gamma", "Normal(mean=15, sd=20)", help="Exponent of stress"),
+        scatter("m", "LogNormal(median=1.5, sd_log=0.7)", "Weibull shape"),
+    )
+    shaped_last = ("B1", "N0")
+
+    def select(self, table: Table) -> Table:
+        if self.settings["lower_tail"] == 1:
+            return table
+        lives, stopped = table["cycles"].copy(), table["runout"].copy()
+        for rows in table.groups("stress").values():
+            end = np.quantile(lives[rows], self.settings["lower_tail"], method="inverted_cdf")
+            later = rows[lives[rows] > end]
+            lives[later], stopped[later] = end, 1.0
+        return replace(table, columns=dict(table) | {"cycles": lives, "runout": stopped})
+
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+        self.require_stresses(table, 2, given_priors, "lambda")
+        return self.learn_lives(table)
+
+    def start(self, d: Data) -> dict[str, float]:
+        failed = d["censor"] == 0
+        (intercept, slope), s = least_squares(np.log(d["y"][failed]), np.log(d["stress"][failed]))
+        return {
+            "B1": np.exp(intercept - 3 * s),
+            "lambda": -slope,
+            "N0": np.exp(intercept),
+            "gamma": -1.5 * slope,
+            "m": 1.5,
+        }
+
+    def ceiling(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
+        if name != "B1":
+            return None
+        return xp.exp(xp.least(xp.log(d["y"]) + p["lambda"] * xp.log(d["stress"]) + 1e3 * d["censor"]))
+
+    def offset(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
+        return p["gamma"] / p["m"] * xp.mean(xp.log(d["stress"])) if name == "N0" else 0.0
+
+    def _weibull(self, p: Values, d: Data, xp: Namespace) -> tuple[Array, Array, Array]:
+        log_stress = xp.log(d["stress"])
+        return (
+            xp.exp(xp.log(p["B1"]) - p["lambda"] * log_stress),
+            xp.log(p["N0"]) - p["gamma"] / p["m"] * log_stress,
+            p["m"],
+        )
+
+    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
+        return weibull.log_likelihood(d["y"], d["censor"], *self._weibull(p, d, xp), xp)
+
+    def simulate(self, p: Values, d: Data, z: Sequence[Array]) -> Array:
+        return weibull.quantile(z[0], *self._weibull(p, d, np))
+
+    def review(self, table: Table, p: Values) -> Iterator[Finding]:
+        if (share := self.settings["lower_tail"]) < 1:
+            message = (
+                f"Only the shortest {share:.0%} of lives at each stress are fitted; longer ones count as run-outs."
+            )
+            yield Finding("lower-tail", "pass", message, f"Use the fit for failure probabilities below {share:g}.")

@@ -1,0 +1,119 @@
+"""What a fit says about rows: predictive quantiles, probability transforms and log-likelihoods, in bounded memory."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from calib.calibration.model import Data, ModelBase, take
+from calib.core.arrays import NUMPY, generator, sobol_normals
+from calib.core.errors import InputError
+from calib.core.records import OK, Array, Record, Values
+from calib.tables.reader import read_checked
+from calib.tables.table import SPECIMEN, Table, numbered
+
+if TYPE_CHECKING:
+    from calib.calibration.fit import Fit
+
+QUANTILES = {"q2.5": 0.025, "q5": 0.05, "median": 0.5, "q95": 0.95, "q97.5": 0.975}
+
+
+def length(d: Data) -> int:
+    return next((len(values) for values in d.values() if np.ndim(values)), 1)
+
+
+def blocks(d: Data, draws: int) -> Iterator[Data]:
+    width = max([values[0].size for values in d.values() if np.ndim(values)], default=1)
+    step = max(1, 1_000_000 // (draws * width))
+    return (take(d, slice(start, start + step)) for start in range(0, length(d), step))
+
+
+def simulated(model: ModelBase, p: Values, d: Data, repeats: int = 1) -> Array:
+    """One response for each draw and repeat, of shape (S · repeats, rows). The scatter is spread evenly, not at random."""
+    repeated = {name: np.tile(values, (repeats, 1)) for name, values in p.items()}
+    count = len(next(iter(repeated.values())))
+    # Shuffled, since neighbouring Sobol points and neighbouring draws are both related.
+    rng = generator(0, "predictive")
+    z = rng.permutation(sobol_normals(count, model.noises, rng)).T[..., None]
+    with np.errstate(all="ignore"):
+        return np.broadcast_to(model.simulate(repeated, d, z) * repeated.get("factor", 1.0), (count, length(d)))
+
+
+def quantiles(fit: "Fit", d: Data, levels: Sequence[float], own: bool = False, factor: Array = None) -> Array:
+    """Of shape (levels, rows). `own` rows are of the fit's specimens; `factor` has a correction for each draw."""
+    draws = fit.count if length(d) <= 2000 else 1024
+    repeats = int(np.clip(4_000_000 // (draws * length(d)), 1, 8))
+    found = []
+    for block in blocks(d, draws * repeats):
+        p = fit.thinned(draws, block if own else None)
+        if factor is not None:
+            p["factor"] = factor.reshape(-1, 1)[np.linspace(0, fit.count - 1, min(draws, fit.count)).astype(int)]
+        found.append(
+            np.quantile(simulated(fit.definition, p, block, repeats), levels, axis=0, method="inverted_cdf")
+        )
+    return np.concatenate(found, axis=1)
+
+
+def probability_below(fit: "Fit", d: Data, own: bool = False) -> Array:
+    """The predictive probability of a response below each row's (its PIT), never quite 0 or 1."""
+    draws = min(fit.count, 2048 if length(d) <= 5000 else 256)
+    counts = [
+        (simulated(fit.definition, fit.thinned(draws, block if own else None), block) < block["y"]).sum(axis=0)
+        for block in blocks(d, draws)
+    ]
+    return (np.concatenate(counts) + 0.5) / (draws + 1)
+
+
+def pointwise(fit: "Fit", draws: int) -> Iterator[Array]:
+    """The log-likelihood of the fit's own rows, in blocks of shape (draws, some rows)."""
+    for block in blocks(fit.definition.prepare(fit.table), min(draws, fit.count)):
+        with np.errstate(all="ignore"):
+            terms = fit.definition.log_likelihood(fit.thinned(draws, block), block, NUMPY)
+        yield terms
+
+
+def outside_calibration(fit: "Fit", table: Values) -> Array:
+    ranges = fit.definition.ranges(fit.table) if fit.table.rows else {}
+    outside = [
+        (table[name] < low - 1e-9 * abs(low)) | (table[name] > high + 1e-9 * abs(high))
+        for name, (low, high) in ranges.items()
+        if name in table
+    ]
+    return np.any(outside, axis=0)
+
+
+def predict(
+    fit: "Fit", conditions: Any, same_specimen: bool, reading: Record, factor: Array = None, status: str = OK
+) -> Any:
+    from calib.tables.frames import table_frame
+
+    model = fit.definition
+    wanted = fit.pinned(model.conditions) + [replace(SPECIMEN, required=True)] * same_specimen
+    table = read_checked(conditions, wanted, **reading)
+    d = model.prepare({column.name: table[column.name] for column in model.conditions if column.name in table})
+    d = {name: values for name, values in d.items() if name not in ("y", "censor")} | {"row": np.arange(table.rows)}
+    if same_specimen:
+        d["specimen"] = _known_specimens(fit, table)
+    frame = table_frame(table)
+    for name, values in zip(
+        QUANTILES, quantiles(fit, d, list(QUANTILES.values()), same_specimen, factor), strict=True
+    ):
+        frame[name] = values
+    frame["unit"] = model.response_unit(fit.table)
+    frame["extrapolated"] = outside_calibration(fit, table)
+    frame["bias_corrected"] = factor is not None
+    frame["status"] = status if fit.status == OK else fit.status
+    if fit.table.synthetic:
+        frame["synthetic"] = True
+    return frame
+
+
+def _known_specimens(fit: "Fit", table: Table) -> Array:
+    if fit.effects is None:
+        raise InputError("this fit has no effect for each specimen. Predict for a new specimen instead.")
+    numbers = {name: number for number, name in enumerate(numbered(fit.table["specimen"])[0])}
+    table.refuse(
+        ~np.isin(table["specimen"], list(numbers)), "the fit never saw this specimen. Predict it as a new one."
+    )
+    return np.array([numbers[name] for name in table["specimen"]])

@@ -1,0 +1,164 @@
+"""A curve with scatter about it, which is what most models are."""
+
+from collections.abc import Iterable, Sequence
+from typing import ClassVar
+
+import numpy as np
+
+from calib.calibration.model import Data, ModelBase, Parameter, scatter
+from calib.core.arrays import NUMPY, Namespace
+from calib.core.options import Option
+from calib.core.records import Array, Record, Values
+from calib.tables.table import Table, numbered
+
+LIKELIHOOD = Option(
+    "likelihood",
+    "Scatter: lognormal, normal (on the response itself) or student (on its logarithm, for outliers)",
+    default="lognormal",
+    choices=("lognormal", "normal", "student"),
+)
+SPECIMENS = Option("specimens", "Model scatter between specimens where they are named", "flag", True)
+
+
+class Model(ModelBase):
+    """Subclass with `name`, `response`, `columns`, `parameters` and `curve`, then pass to `calib.register`.
+
+    The scatter `s`, and `s_specimen` where a `specimen` column has repeats, are added to the parameters.
+    """
+
+    options: ClassVar[Sequence[Option]] = (LIKELIHOOD, SPECIMENS)
+    noises: ClassVar[int] = 2
+    additive_scatter_prior = "LogNormal(median=1, sd_log=10)"
+
+    def __init__(self, settings: Record) -> None:
+        super().__init__(settings)
+        own = [*self.curve_parameters()]
+        self.parameters = own + [
+            extra for extra in self.scatter_parameters() if extra.name not in {p.name for p in own}
+        ]
+
+    def curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+        """The response without scatter, from parameters `p` and columns `d`, using functions such as `xp.exp`."""
+        return xp.exp(self.log_curve(p, d, xp))
+
+    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+        return xp.log(self.curve(p, d, xp))
+
+    def curve_parameters(self) -> Sequence[Parameter]:
+        return type(self).parameters
+
+    def scatter_parameters(self) -> Sequence[Parameter]:
+        if self.is_additive:
+            unit = next((column.unit for column in self.columns if column.name == self.response), "")
+            found = [scatter("s", self.additive_scatter_prior, "Standard deviation about the curve", str(unit))]
+        else:
+            found = [scatter("s", "HalfNormal(scale=1)", f"Scatter of ln {self.response} about the curve")]
+        if self.likelihood == "student":
+            found.append(
+                Parameter("nu", "Gamma(shape=2, rate=0.1)", help="Degrees of freedom", lower=2, is_scatter=True)
+            )
+        if self.has_specimens:
+            found.append(
+                scatter("s_specimen", "HalfNormal(scale=0.3)", f"Scatter of ln {self.response} between specimens")
+            )
+        return found
+
+    @property
+    def likelihood(self) -> str:
+        """lognormal, student or weibull on the logarithm; normal or gumbel on the response itself."""
+        return str(self.settings.get("likelihood", "lognormal"))
+
+    @property
+    def is_additive(self) -> bool:
+        return self.likelihood in ("normal", "gumbel")
+
+    @property
+    def has_specimens(self) -> bool:
+        return bool(self.settings.get("has_specimens"))
+
+    def spread(self, p: Values, d: Data, xp: Namespace) -> Array:
+        return p["s"]
+
+    def between(self, p: Values) -> Array:
+        return p["s_specimen"]
+
+    def select(self, table: Table) -> Table:
+        if not self.is_additive and self.response in table:
+            problem = (
+                f'{self.response} must be positive for this likelihood. Correct it, or set likelihood = "normal".'
+            )
+            table.refuse(self.prepare(table)["y"] <= 0, problem)
+        return table
+
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+        named = self.settings.get("specimens") and "specimen" in table
+        # With one specimen, or one row from each, the two kinds of scatter cannot be told apart.
+        return {"has_specimens": bool(named and 1 < len(set(table["specimen"])) < table.rows)}
+
+    def prepare(self, table: Values) -> Data:
+        d = super().prepare(table)
+        if self.has_specimens and "specimen" in table:
+            d["specimen"] = numbered(table["specimen"])[1]
+        return d
+
+    def specimen_effects(self, p: Values, d: Data, z: Array, xp: Namespace) -> tuple[Array, Array]:
+        """`z` is each effect's distance from its conditional mean, so the sampler meets no funnel."""
+        ones = xp.ones_like(d["y"])
+        if self.is_additive:
+            curve = self.curve(p, d, xp)
+            weight = (curve / self.spread(p, d, xp)) ** 2
+            pull = curve * (d["y"] - curve) / self.spread(p, d, xp) ** 2
+        else:
+            weight = ones / self.spread(p, d, xp) ** 2
+            pull = weight * (xp.log(d["y"]) - self.log_curve(p, d, xp))
+        if "censor" in d:
+            weight, pull = (xp.where(xp.equal(d["censor"], 0), part, 0.0) for part in (weight, pull))
+        between = self.between(p)
+        precision = xp.group_sum(weight, d["specimen"], z) + 1 / between**2
+        effects = xp.group_sum(pull, d["specimen"], z) / precision + z / xp.sqrt(precision)
+        return effects, xp.log_density("normal", effects / between) - xp.log(between * xp.sqrt(precision))
+
+    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
+        spread, effect = self.spread(p, d, xp), p.get("effect", 0.0)
+        if self.is_additive:
+            z, log_unit = (d["y"] - self.curve(p, d, xp) * xp.exp(effect)) / spread, xp.log(spread)
+        else:
+            z = (xp.log(d["y"]) - self.log_curve(p, d, xp) - effect) / spread
+            log_unit = xp.log(spread) + xp.log(d["y"])
+        if self.likelihood == "weibull":
+            return (1 - d["censor"]) * (z - log_unit) - xp.exp(z)
+        family = self.likelihood if self.likelihood in ("student", "gumbel") else "normal"
+        if "censor" not in d:
+            return xp.log_density(family, z, p.get("nu")) - log_unit
+        z = xp.clip(z, -1e6, 1e6)  # a curve at zero, below a threshold, makes "no growth" certain
+        return xp.where(
+            xp.equal(d["censor"], 0), xp.log_density(family, z) - log_unit, xp.log_ndtr(-d["censor"] * z)
+        )
+
+    def noise(self, p: Values, z: Array) -> Array:
+        """The standard scatter of this likelihood with the same probability below it as the standard normal `z`."""
+        from scipy.special import ndtr, stdtrit
+
+        match self.likelihood:
+            case "student":
+                return -np.sign(z) * stdtrit(p["nu"], ndtr(-np.abs(z)))
+            case "weibull":
+                return np.log(-NUMPY.log_ndtr(-z))
+            case "gumbel":
+                return -np.log(-NUMPY.log_ndtr(z))
+        return z
+
+    def simulate(self, p: Values, d: Data, z: Sequence[Array]) -> Array:
+        effect = p["effect"] if "effect" in p else self.between(p) * z[1] if self.has_specimens else 0.0
+        noise = self.spread(p, d, NUMPY) * self.noise(p, z[0])
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            if self.is_additive:
+                return self.curve(p, d, NUMPY) * np.exp(effect) + noise
+            return np.exp(self.log_curve(p, d, NUMPY) + effect + noise)
+
+
+def least_squares(y: Array, *predictors: Array) -> tuple[list[float], float]:
+    """The intercept and slopes, and the residuals' standard deviation: a start for the sampler."""
+    design = np.column_stack([np.ones_like(y), *predictors])
+    solution = np.linalg.lstsq(design, y)[0]
+    return solution.tolist(), float(np.std(y - design @ solution)) or 1e-3

@@ -1,0 +1,147 @@
+"""NUTS, by nutpie, on the compiled density."""
+
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from calib.calibration.coordinates import constrain, layout, unconstrain
+from calib.calibration.density import Density
+from calib.calibration.laplace import find_modes
+from calib.calibration.model import Data, ModelBase
+from calib.calibration.priors import Prior
+from calib.core import limits, progress
+from calib.core.arrays import NUMPY, generator
+from calib.core.errors import InputError
+from calib.core.records import Array, Record
+from calib.core.workers import cores
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Arrays of shape (chains, draws); `effects` has a further axis of specimens."""
+
+    draws: dict[str, Array]
+    effects: Array
+    stats: dict[str, Array]
+    unvisited_modes: int = 0
+
+
+class Sampler:
+    def __init__(self, model: ModelBase, priors: Mapping[str, Prior], d: Data, seed: int) -> None:
+        self._model, self._priors, self._data, self._seed = model, priors, d, seed
+        self._slots, self._numbers = layout(model, priors)
+        if all(slot.family is None for slot in self._slots):
+            raise InputError(
+                "every parameter is fixed, so there is nothing to fit. Give at least one a distribution."
+            )
+        self._density = Density(model, self._slots, self._numbers, d)
+        with np.errstate(all="ignore"):
+            starts = list(self._starts())
+        self.modes = find_modes(self._density, starts)
+        if not self.modes:
+            raise InputError(
+                f"the {model.name} model gives these data no probability at any starting value. Check the units, and "
+                "that the priors and fixed values allow what was measured."
+            )
+
+    def _starts(self) -> Iterator[Array]:
+        """The model's own guess, then points far from it, in case there is another mode."""
+        rng = generator(self._seed, "starts")
+        free = {name: prior for name, prior in self._priors.items() if not isinstance(prior, float)}
+        guess = {name: value for name, value in self._model.start(self._data).items() if np.isfinite(value)}
+        for attempt in range(4 if guess else 12):
+            values = {
+                name: float(prior.from_normal(rng.normal() if attempt else 0.0)) for name, prior in free.items()
+            }
+            values |= {name: value for name, value in guess.items() if attempt == 0 or rng.random() < 0.5}
+            yield unconstrain(self._model, self._slots, self._numbers, values, self._data)
+
+    def sample(self, settings: Record) -> Sample:
+        import nutpie
+
+        size, main = self._density.size, self.modes[0]
+        count = settings["chains"] * settings["draws"]
+        limits.within(
+            count * size, limits.STORED_VALUES, "values to store", "Ask for fewer draws, or set specimens = false."
+        )
+        self._density.recentre(main.x, main.root)
+        compiled = nutpie.compile_pymc.CompiledPyMCModel(
+            dims={},
+            reparameterized_names=[],
+            compiled_logp_func=self._density.logp,
+            compiled_expand_func=self._density.expand,
+            initial_point_func=self._initial_point,
+            shared_data={},
+            shared_var_keys={},
+            user_data=self._density.memory,
+            n_expanded=size,
+            shape_info=(["z"], [slice(0, size)], [(size,)]),
+            logp_func=None,
+            expand_func=None,
+            _n_dim=size,
+            _shapes={"z": (size,)},
+            _coords={},
+        )
+        with warnings.catch_warnings(action="ignore"):
+            trace = self._wait(
+                nutpie.sample(
+                    compiled,
+                    **settings,
+                    seed=self._seed,
+                    cores=min(cores(), settings["chains"]),
+                    progress_bar=False,
+                    save_warmup=False,
+                    blocking=False,
+                )
+            )
+        stats = {name: trace["sample_stats"][name].values for name in ("diverging", "energy", "n_steps")}
+        z = trace["posterior"]["z"].values.reshape(count, size)
+        x = main.x + z[:, : self._density.free] @ main.root.T
+        reach = np.sqrt(self._density.free) + 1
+        nearest = (np.linalg.norm(np.linalg.solve(mode.root, (x - mode.x).T), axis=0).min() for mode in self.modes)
+        draws, effects = self._natural(x, z[:, self._density.free :])
+        shape = settings["chains"], settings["draws"]
+        draws = {name: np.broadcast_to(draws[name], (count, 1)).reshape(shape).copy() for name in self._priors}
+        return Sample(
+            draws,
+            None if effects is None else effects.reshape(*shape, -1),
+            stats,
+            sum(d > reach for d in nearest) if len(self.modes) > 1 else 0,
+        )
+
+    def _wait(self, running: Any) -> Any:
+        try:
+            while True:
+                try:
+                    return running.wait(timeout=1.0)
+                except TimeoutError:
+                    progress.tell(f"Sampling the {self._model.name} model")
+        except KeyboardInterrupt:
+            running.cancel()  # nutpie would otherwise hand back the draws so far as if they were all
+            raise
+
+    def _initial_point(self, seed: int) -> Array:
+        """Chains start wider apart than the posterior, and in any of its modes, so that R-hat can tell."""
+        rng = generator(int(seed))
+        mode = self.modes[rng.integers(len(self.modes))]
+        z = rng.uniform(-2, 2, self._density.size)
+        z[: self._density.free] = self.modes[0].whiten(mode.x + mode.root @ z[: self._density.free])
+        return z
+
+    def _natural(self, x: Array, z: Array) -> tuple[dict[str, Array], Array]:
+        """The parameters from their coordinates `x`, and the specimen effects from theirs, `z`."""
+        d, x = self._data, x.T[..., None]
+        parts, effects = [], []
+        block = max(1, 2_000_000 // len(d["y"]))
+        with np.errstate(all="ignore"):
+            for start in range(0, len(z), block):
+                rows = slice(start, start + block)
+                p = constrain(self._model, self._slots, self._numbers, x[:, rows], d, NUMPY)[0]
+                parts.append({name: np.broadcast_to(value, x[0, rows].shape) for name, value in p.items()})
+                if "specimen" in d:
+                    effects.append(self._model.specimen_effects(parts[-1], d, z[rows], NUMPY)[0])
+        draws = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return draws, np.concatenate(effects) if effects else None

@@ -1,0 +1,42 @@
+"""The `calib` command."""
+
+import os
+import sys
+from collections.abc import Sequence
+
+from calib.cli.arguments import parser
+from calib.core.errors import InputError
+
+BAD_INPUT, INTERRUPTED = 2, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a pipe on Windows would otherwise refuse Δ and √
+            stream.reconfigure(encoding="utf-8", errors="replace")
+    # calib's matrices are small, and its own threads do the work. Idle BLAS threads would only compete with them.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    given = parser().parse_args(arguments)
+    if given.command is None:
+        parser().print_help()
+        return 0
+    from calib.cli import commands
+    from calib.cli.terminal import progress_on_stderr, say
+
+    try:
+        with progress_on_stderr():
+            return commands.COMMANDS[given.command](given)
+    except InputError as error:
+        say(f"calib: {error}", sys.stderr)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        say(
+            f"calib: {error.filename or 'writing failed'}: {error.strerror or error}. Check the path, its permissions and the free space.",
+            sys.stderr,
+        )
+    except KeyboardInterrupt:
+        say("calib: interrupted. Any earlier run is whole, and the finished steps will be reused.", sys.stderr)
+        return INTERRUPTED
+    return BAD_INPUT

@@ -1,0 +1,1 @@
+"""What every layer shares: errors, records, units, expressions, distributions, options and workers."""

@@ -1,0 +1,100 @@
+"""The array functions that an equation may use, so that one text serves NumPy and PyTensor alike."""
+
+from typing import Any
+
+import numpy as np
+
+from calib.core.records import Array
+
+type Namespace = Any
+"""`NUMPY`, or its PyTensor twin in `calibration.graph`."""
+
+
+class NumPyNamespace:
+    """NumPy's functions by their own names, and the few below that it lacks."""
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(np, name)
+
+    def log_density(self, family: str, z: Array, nu: Array = None) -> Array:
+        """Of a standard "normal", "student" or "gumbel" (largest value) variable."""
+        if family == "normal":
+            return -0.5 * z**2 - 0.5 * np.log(2 * np.pi)
+        if family == "gumbel":
+            return -z - np.exp(-z)
+        from scipy.special import gammaln
+
+        constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * np.log(nu * np.pi)
+        return constant - (nu + 1) / 2 * np.log1p(z**2 / nu)
+
+    def log_ndtr(self, z: Array) -> Array:
+        from scipy.special import log_ndtr
+
+        return log_ndtr(z)
+
+    def softplus(self, x: Array) -> Array:
+        return np.logaddexp(0.0, x)
+
+    def logsumexp(self, x: Array) -> Array:
+        """Over the last axis."""
+        from scipy.special import logsumexp
+
+        return logsumexp(x, axis=-1)
+
+    def least(self, x: Array) -> Array:
+        """The least over the rows, for each draw."""
+        return x.min(axis=-1, keepdims=True)
+
+    def expand(self, x: Array, axes: int = 1) -> Array:
+        """Add trailing axes, so that a value for each row or draw spreads over nodes or matrices."""
+        return np.reshape(x, np.shape(x) + (1,) * axes)
+
+    def group_sum(self, x: Array, group: Array, like: Array) -> Array:
+        """Sums of the last axis by group number, for as many groups as `like` has."""
+        order = np.argsort(group, kind="stable")
+        return np.add.reduceat(x[..., order], np.searchsorted(group[order], np.arange(like.shape[-1])), axis=-1)
+
+    def scatter(self, x: Array, rows: Array, count: int) -> Array:
+        """`count` rows of zeros with `x` put at `rows`."""
+        whole = np.zeros((*x.shape[:-1], count))
+        whole[..., rows] = x
+        return whole
+
+    def log_multinormal(self, residual: Array, covariance: Array) -> Array:
+        root = np.linalg.cholesky(covariance)
+        white = np.linalg.solve(root, residual[..., None])[..., 0]
+        return (self.log_density("normal", white) - np.log(np.diagonal(root, axis1=-2, axis2=-1))).sum(axis=-1)
+
+
+NUMPY: Namespace = NumPyNamespace()
+
+
+def normal_scores(count: int) -> Array:
+    """The midpoints of `count` equally likely slices of the standard normal distribution."""
+    from scipy.special import ndtri
+
+    return ndtri((np.arange(count) + 0.5) / count)
+
+
+def sobol_normals(count: int, dimensions: int, rng: np.random.Generator) -> Array:
+    """Scrambled Sobol points as standard normals, of shape (count, dimensions)."""
+    from scipy.special import ndtri
+    from scipy.stats.qmc import Sobol
+
+    if dimensions == 0:
+        return np.empty((count, 0))
+    points = Sobol(dimensions, rng=rng).random_base2(max(count - 1, 1).bit_length())[:count]
+    return ndtri(points + 2.0**-31)
+
+
+def generator(seed: int, *purpose: int | str) -> np.random.Generator:
+    """A stream of its own for each purpose and block, so that results do not depend on the order of work."""
+    from zlib import crc32
+
+    key = [crc32(part.encode()) if isinstance(part, str) else part for part in purpose]
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+def spread_out(count: int, most: int) -> Array:
+    """Up to `most` of the numbers below `count`, evenly spaced."""
+    return np.linspace(0, count - 1, min(count, most)).astype(int)

@@ -1,0 +1,57 @@
+"""Where compiled code is kept, and fingerprints that stop a changed model from getting stale code."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Iterable
+from functools import cache
+from pathlib import Path
+
+PACKAGE = Path(__file__).parent.parent
+
+
+def cache_folder() -> Path | None:
+    """The folder for compiled densities, or None where it cannot be written."""
+    from platformdirs import user_cache_path
+
+    folder = Path(os.environ.get("CALIB_CACHE") or user_cache_path("calib"))
+    return folder if writable(folder) else None
+
+
+def writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
+def digest(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def source_digest(files: Iterable[Path]) -> str:
+    return digest(*(file_sha256(file) for file in sorted(files)))
+
+
+@cache
+def package_digest() -> str:
+    """Changes whenever any of calib's code or tables do."""
+    return source_digest(file for ending in ("py", "toml", "txt") for file in PACKAGE.rglob(f"*.{ending}"))
+
+
+@cache
+def versions() -> dict[str, str]:
+    import platform
+    from importlib.metadata import version
+
+    from calib.core.version import __version__
+
+    libraries = {name: version(name) for name in ("pymc", "pytensor", "nutpie", "numba", "numpy", "scipy")}
+    return {"calib": __version__, "python": platform.python_version(), **libraries}

@@ -1,0 +1,101 @@
+"""Options as data: one declaration checks a study key, converts its unit and prints in `calib models`."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from calib.core.errors import InputError, place, refuse_unknown, shown, unknown
+from calib.core.records import Record
+
+type Kind = Literal["text", "flag", "count", "number", "numbers", "list", "table", "any"]
+
+_TYPES: dict[str, tuple[Any, str]] = {
+    "text": (str, "text in quotes"),
+    "flag": (bool, "true or false"),
+    "list": (list | tuple, "a list in [ ]"),
+    "table": (Mapping, "a table in { }"),
+    "any": (object, ""),
+}
+
+
+@dataclass(frozen=True)
+class Option:
+    """A number with a `unit` is given as "152.4 mm" and kept in that working unit. `default` is in it already."""
+
+    name: str
+    help: str
+    kind: Kind = "text"
+    default: Any = None
+    choices: tuple[str, ...] = ()
+    unit: str | tuple[str, ...] = ""
+    lower: float = -math.inf
+    upper: float = math.inf
+    required: bool = False
+    is_file: bool = False
+
+    def read(self, value: Any) -> Any:
+        if self.kind == "numbers":
+            value = value.tolist() if hasattr(value, "tolist") else value
+            return [self._number(item) for item in (value if isinstance(value, list | tuple | range) else [value])]
+        if self.kind in ("count", "number"):
+            return self._number(value)
+        wanted, description = _TYPES[self.kind]
+        if not isinstance(value, wanted):
+            raise InputError(f"{shown(value)} is of the wrong kind. Give {description}.")
+        if self.choices and value not in self.choices:
+            raise unknown("value", value, self.choices)
+        return value
+
+    def _number(self, value: object) -> Any:
+        from calib.core.units import quantity
+
+        number, unit = quantity(value, self.unit)
+        if not self.lower <= number <= self.upper:
+            bounds = [
+                f"{word} {x:,.12g}"
+                for word, x in (("at least", self.lower), ("at most", self.upper))
+                if abs(x) < math.inf
+            ]
+            allowed = " and ".join(bounds).replace(f"at least {TINY:g}", "above 0")
+            raise InputError(f"{shown(value)} is out of range. Give a value {allowed}.")
+        if self.kind == "count":
+            if number != int(number):
+                raise InputError(f"{shown(value)} is not a whole number. Give one.")
+            return value if isinstance(value, int) else int(number)
+        # Where several dimensions are allowed, the reader needs to know which one came.
+        return number if isinstance(self.unit, str) else [number, unit]
+
+
+TINY = 1e-300
+"""The lower bound of an option that must be positive."""
+
+SEED = Option("seed", "Seed of every random number", "count", 1, lower=0, upper=2**63)
+
+
+def read_options(declared: Iterable[Option], given: Mapping[str, Any]) -> Record:
+    """Every declared option by name: the given value, checked, or else its default."""
+    options = {option.name: option for option in declared}
+    refuse_unknown("key", given, options)
+    values = {}
+    for name, option in options.items():
+        if given.get(name) is not None:
+            with place(name):
+                values[name] = option.read(given[name])
+        elif option.required:
+            raise InputError(f"the key '{name}' is missing. Add it: {option.help[0].lower()}{option.help[1:]}.")
+        else:
+            values[name] = option.default
+    return values
+
+
+def among(given: Mapping[str, Any], declared: Iterable[Option]) -> Record:
+    """The given keys that are `declared`."""
+    return {option.name: given[option.name] for option in declared if option.name in given}
+
+
+def read_groups(given: Mapping[str, Any], *groups: Iterable[Option]) -> list[Record]:
+    """As `read_options`, for keys that several readers share."""
+    declared = [list(group) for group in groups]
+    refuse_unknown("key", given, [option.name for group in declared for option in group])
+    return [read_options(group, among(given, group)) for group in declared]

@@ -1,0 +1,38 @@
+"""Classes by name. Built-in ones are imported only when asked for, which keeps the command quick to start."""
+
+from collections.abc import Iterator
+from importlib import import_module
+
+from calib.core.errors import InputError, unknown
+
+
+class Registry[T]:
+    def __init__(self, what: str, package: str, built_in: dict[str, str]) -> None:
+        """`built_in` gives "module:attribute" inside `package` for each name."""
+        self._what = what
+        self._package = package
+        self._built_in = built_in
+        self._added: dict[str, T] = {}
+
+    def __iter__(self) -> Iterator[str]:
+        return iter([*self._built_in, *self._added])
+
+    def __getitem__(self, name: str) -> T:
+        if not isinstance(name, str) or name not in list(self):
+            raise unknown(self._what, name, self)
+        if name in self._added:
+            return self._added[name]
+        module, attribute = self._built_in[name].split(":")
+        found: T = getattr(import_module(f"{self._package}.{module}"), attribute)
+        return found
+
+    def summary(self, name: str) -> str:
+        return (self[name].__doc__ or "").partition("\n")[0]
+
+    def is_built_in(self, name: str) -> bool:
+        return name in self._built_in
+
+    def add(self, name: str, item: T) -> None:
+        if not name or name in self._built_in:
+            raise InputError(f"a {self._what} needs a `name` of its own, and '{name}' is not free. Choose another.")
+        self._added[name] = item

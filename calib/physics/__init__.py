@@ -1,0 +1,1 @@
+"""Equations only, in m, MPa, MPa·√m, K, s and cycles."""

@@ -1,0 +1,1 @@
+"""Random inputs, failure models, and the methods that find their probability."""

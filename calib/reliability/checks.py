@@ -1,0 +1,135 @@
+"""What a reader of a failure probability must be told: precision, extrapolation, scatter and the fits behind it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+
+from calib.core.errors import listed
+from calib.core.records import OK, Array, Finding, Record, Values, graded
+from calib.reliability.failure import Exposure
+from calib.reliability.problem import Problem
+from calib.reliability.roles import Used, fit_of
+from calib.validation.validation import Validation
+
+LOOSE, USELESS = 0.1, 0.3
+SOME_OUTSIDE, MOSTLY_OUTSIDE = 0.1, 0.5
+_LEEWAY = {"R": 0.02, "temperature": 2.0}
+"""In the column's own unit. Other ranges are widened by 2%."""
+_SCATTER = {
+    "specimen": "the scatter between specimens",
+    "bias": "s_m of the validation, as in the source paper",
+    "residual": "the fit's residual s",
+}
+
+
+def precision(curve: Sequence[Record], method: str) -> Iterator[Finding]:
+    sampled = [
+        point
+        for point in curve
+        if point["pf"] and point["pf_error"] is not None and not point.get("is_upper_bound")
+    ]
+    if any(point["pf"] is not None and point["pf_error"] is None for point in curve):
+        message = f"{method.upper()} approximates the failure surface, and has no measure of its own error."
+        yield Finding(
+            "precision", "warn", message, 'Confirm it with also = ["importance"], or use method = "auto".'
+        )
+    elif sampled:
+        worst = max(sampled, key=lambda point: point["pf_error"] / point["pf"])
+        relative = worst["pf_error"] / worst["pf"]
+        message = f"The largest numerical error is {relative:.1%} of the probability ({worst['pf']:.3g})."
+        yield Finding(
+            "precision",
+            graded(relative > USELESS, relative > LOOSE),
+            message,
+            'Raise `samples`, or use method = "auto".',
+            relative,
+            LOOSE,
+        )
+
+
+def about_fits(problem: Problem, used: Mapping[str, Used], uses_map: bool) -> Iterator[Finding]:
+    for role, source in used.items():
+        if source.status != OK:
+            message = f"The fit in the role {role} did not converge, so these probabilities cannot be trusted."
+            yield Finding("convergence", "fail", message, "Mend that fit first.")
+    for factor in problem.factors:
+        if factor.source != "none":
+            yield Finding(
+                "scatter",
+                "pass",
+                f"Scatter of {factor.role} is drawn once for each part, from {_SCATTER[factor.source]}.",
+            )
+        elif factor.role in used and factor.is_scattered:
+            message = f"No scatter from part to part is drawn for {factor.role}, so lives vary less than real ones."
+            yield Finding(
+                "scatter",
+                "warn",
+                message,
+                "Name the specimens or validate the fit, and leave `scatter` at its default.",
+            )
+    for knowledge in problem.knowledge if uses_map else ():
+        distance = knowledge.transport.mismatch(knowledge.draws)
+        limit = 0.025 + 2.2 / np.sqrt(knowledge.count)  # what the noise of the draws alone could give
+        message = f"The smooth map of the posterior of {knowledge.role} is up to {distance:.3f} in probability from its draws."
+        yield Finding(
+            "transform",
+            graded(False, distance > limit),
+            message,
+            'Check with method = "monte-carlo", which uses the draws themselves.',
+            distance,
+            limit,
+        )
+
+
+def extrapolation(problem: Problem, used: Mapping[str, Used], v: Values, early: Array) -> Iterator[Finding]:
+    """`early` marks the parts with the shortest lives, which decide a small probability."""
+    with np.errstate(all="ignore"):
+        exposures = [exposure for exposure in problem.failure.exposures(v) if exposure.role in used]
+    for exposure in exposures:
+        fit = fit_of(used[exposure.role])
+        if not fit.table.rows:
+            message = f"The calibrated range of {exposure.role} is unknown, because the fit came without its data."
+            yield Finding("extrapolation", "warn", message, "Import it with its data.")
+            continue
+        ranges = fit.definition.ranges(fit.table)
+        if isinstance(source := used[exposure.role], Validation):
+            ranges = _widened(ranges, fit.definition.ranges(source.table))
+        yield _outside(exposure, ranges, early)
+        if "R" in exposure.conditions and "R" not in ranges:
+            message = f"The data of {exposure.role} do not give their load ratio, so nothing shows that the law holds at this R."
+            yield Finding("extrapolation", "warn", message, "Add a column R to the data.")
+
+
+def _widened(
+    fitted: Mapping[str, tuple[float, float]], validated: Mapping[str, tuple[float, float]]
+) -> dict[str, tuple[float, float]]:
+    """Held-out rows are evidence too."""
+    return {
+        name: (min(*ends, *validated.get(name, ends)), max(*ends, *validated.get(name, ends)))
+        for name, ends in fitted.items()
+    }
+
+
+def _outside(exposure: Exposure, ranges: Mapping[str, tuple[float, float]], early: Array) -> Finding:
+    share = np.nan_to_num(exposure.share)
+    beyond = {}
+    for name, values in exposure.conditions.items():
+        if name in ranges:
+            low, high = ranges[name]
+            beyond[name] = (values < low - _LEEWAY.get(name, 0.02 * abs(low))) | (
+                values > high + _LEEWAY.get(name, 0.02 * abs(high))
+            )
+    spent = np.broadcast_to(np.sum(share * (sum(beyond.values()) > 0), axis=-1), early.shape)
+    overall, shortest = float(spent.mean()), float(spent[early].mean())
+    causes = [name for name in beyond if np.mean(np.sum(share * beyond[name], axis=-1)) > 0.001] or list(beyond)
+    spans = listed(f"{name} {ranges[name][0]:.4g} to {ranges[name][1]:.4g}" for name in causes)
+    message = f"{overall:.0%} of the life, and {shortest:.0%} for the 5% of parts that fail first, is spent outside the calibrated range of {exposure.role} ({spans})."
+    worst = max(overall, shortest)
+    return Finding(
+        "extrapolation",
+        graded(worst > MOSTLY_OUTSIDE, worst > SOME_OUTSIDE),
+        message,
+        "Test in the range that service needs, or justify the law there.",
+        worst,
+        SOME_OUTSIDE,
+    )

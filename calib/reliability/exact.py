@@ -1,0 +1,37 @@
+"""Problems whose probability needs no sampling: those with nothing random, and those with a closed form."""
+
+import numpy as np
+
+from calib.core.arrays import generator
+from calib.core.records import Array
+from calib.reliability.methods.task import Estimate, Task
+
+
+def exact_estimates(task: Task, method: str) -> tuple[list[Estimate], Array] | None:
+    """The estimates and the probability under each draw, or None if the problem must go to a method."""
+    problem = task.problem
+    if not problem.size:
+        v = problem.completed({})
+        margins = problem.margins(v, task.at, 1)
+        problem.refuse_undefined(v, margins)
+        return [
+            Estimate(float(margin < 0), 0.0, 1, details={"how": "deterministic"}) for margin in margins[0]
+        ], None
+    if method not in ("auto", "monte-carlo") or problem.inputs.random or not problem.failure.has_closed_form:
+        return None
+    count = min(max((source.count for source in problem.knowledge), default=1), 4000)
+    rng = generator(task.seed, "exact")
+    shares = (
+        np.array([rng.permutation(np.arange(count) + 0.5) / count for _ in problem.knowledge]).reshape(-1, count).T
+    )
+    v = problem.on_rows(np.zeros((count, len(problem.variables))), shares)
+    with np.errstate(all="ignore"):
+        each = np.broadcast_to(problem.failure.probability(v), count)
+    problem.refuse_undefined(v, each)
+    estimate = Estimate(
+        float(each.mean()),
+        float(each.std() / np.sqrt(count)),
+        count,
+        details={"how": "closed form for each posterior draw"},
+    )
+    return [estimate], each[:, None]

@@ -1,0 +1,193 @@
+"""A limit state of the user's own: an expression, or a vectorised Python function."""
+
+import inspect
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from calib.calibration.model import ModelBase
+from calib.core.errors import InputError, place
+from calib.core.expressions import parse_expression
+from calib.core.options import Option
+from calib.core.records import Array, Finding, Record, Values
+from calib.core.units import working_unit
+from calib.reliability.failure import Exposure, FailureModel, count_of, of_role
+
+
+class ExpressionModel(FailureModel):
+    """Failure where g < 0, or when a life runs out. Names are inputs, fitted parameters, t, and a fit's response.
+
+    The name of a fit's response stands for its prediction for one part, with bias and scatter. Its conditions come
+    from the inputs of the same names.
+    """
+
+    name = "expression"
+    options = (
+        Option("g", "The margin, negative at failure; it may use t, the entry of `at` in seconds or cycles", "any"),
+        Option("life", "In place of g: the life, in seconds or cycles", "any"),
+    )
+    takes_any_input = True
+    cost = 0.1
+
+    def __init__(self, settings: Record, given: Collection[str], models: Mapping[str, ModelBase]) -> None:
+        super().__init__(settings, given, models)
+        if (settings["g"] is None) == (settings["life"] is None):
+            raise InputError('give one of g and life, as in g = "strength - load".')
+        self.gives_life = settings["g"] is None
+        self.is_open = not callable(body := settings["life" if self.gives_life else "g"])
+        with place("life" if self.gives_life else "g"):
+            self.body = parse_expression(body) if self.is_open else _Function(body, given)
+        self.is_timed = "t" in self.body.names and "t" not in given
+        if self.gives_life or self.is_timed:
+            unit = settings["at_unit"] and working_unit(settings["at_unit"])
+            self.life_unit = unit or "cycle"
+        self.predicted = {
+            name: role for name in self.body.names if name not in given for role in self._responders(name)
+        }
+        self.factors = {
+            name: role for name in self.body.names if name not in given and (role := self._validated(name))
+        }
+
+    def _responders(self, name: str) -> list[str]:
+        found = [
+            role for role, model in self.models.items() if name in (model.response, f"{role}.{model.response}")
+        ]
+        if len(found) > 1:
+            raise InputError(
+                f"the name '{name}' is ambiguous. Write {' or '.join(f'{role}.{name}' for role in found)}."
+            )
+        return found
+
+    def _validated(self, name: str) -> str | None:
+        """The role whose F_m `name` is. F_m is variability, drawn anew for each part."""
+        found = [
+            role for role, model in self.models.items() if name in ("F_m", f"{role}.F_m") and model.name != "sizing"
+        ]
+        if len(found) > 1:
+            raise InputError(f"the name 'F_m' is ambiguous. Write {' or '.join(f'{role}.F_m' for role in found)}.")
+        return found[0] if found else None
+
+    @property
+    def has_life(self) -> bool:
+        return self.gives_life
+
+    def _conditions(self, role: str) -> list[str]:
+        model = self.models[role]
+        return [
+            column.name
+            for column in model.conditions
+            if column.required or column.name in model.settings.get("conditions", ())
+        ]
+
+    def names_used(self) -> Sequence[str]:
+        conditions = [name for role in self.predicted.values() for name in self._conditions(role)]
+        return [
+            *self.body.names,
+            *conditions,
+            *(f"{role}.{name}" for role in self.factors.values() for name in ("b_m", "s_m")),
+        ]
+
+    def provides(self) -> Sequence[str]:
+        return [*self.predicted, *self.factors] + ["t"] * self.is_timed
+
+    def needs(self, role: str) -> Collection[str] | None:
+        if not self.is_open and self.body.takes_all:  # type: ignore[union-attr]
+            return None
+        return (
+            [*(parameter.name for parameter in self.models[role].sampled), "b_m"]
+            if role in self.predicted.values()
+            else []
+        )
+
+    def normals(self, scatter: Mapping[str, str]) -> Sequence[str]:
+        return [name for role in self.predicted.values() for name in self._noises(role)] + [
+            f"F_m of {role}" for role in self.factors.values()
+        ]
+
+    def _noises(self, role: str) -> list[str]:
+        model = self.models[role]
+        count = 1 if getattr(model, "has_specimens", True) is False else model.noises
+        return [f"scatter {i + 1} of {role}" for i in range(count)]
+
+    def _value(self, v: Values) -> Array:
+        v = dict(v)
+        for name, role in self.factors.items():
+            v[name] = np.exp(v[f"{role}.b_m"] + v[f"{role}.s_m"] * v[f"F_m of {role}"])
+        for name, role in self.predicted.items():
+            model, p = self.models[role], of_role(v, role)
+            d = model.prepare(
+                {
+                    column.name: np.broadcast_to(v[column.name], count_of(v))
+                    for column in model.conditions
+                    if column.name in v
+                }
+            )
+            v[name] = model.simulate(p, d, [v[noise] for noise in self._noises(role)]) * np.exp(p["log_factor"])
+        value = np.asarray(self.body(v))
+        if value.dtype.kind not in "fiu":
+            raise InputError(
+                "the limit state must give a number that is negative at failure, not text or true and false."
+            )
+        return value
+
+    def life(self, v: Values) -> Array:
+        return self._value(v)
+
+    def margin(self, v: Values) -> Array:
+        return self._value(v)
+
+    def margins(self, v: Values, at: Array) -> Array:
+        if not self.is_timed or self.gives_life:
+            return super().margins(v, at)
+        return np.stack(np.broadcast_arrays(*(self._value({**v, "t": time}) for time in at)), axis=-1).astype(float)
+
+    def exposures(self, v: Values) -> Iterator[Exposure]:
+        for role, model in self.models.items():
+            conditions = {
+                column.name: np.reshape(v[column.name], (-1, 1)) for column in model.conditions if column.name in v
+            }
+            if conditions:
+                yield Exposure(role, conditions, np.ones((1, 1)))
+
+    def review(self, v: Values) -> Iterator[Finding]:
+        for role in self.settings["validated"]:
+            if f"{role}.b_m" not in v:
+                message = f"The fit {role} is validated, but the expression does not use its bias."
+                yield Finding("bias", "warn", message, "Multiply the model's prediction by F_m, or by exp(b_m).")
+
+
+class _Function:
+    """Arguments are matched by name: `lambda_` for lambda and `before__C` for before.C. A lone `values` gets a mapping."""
+
+    def __init__(self, function: Callable[..., Any], given: Collection[str]) -> None:
+        self.function = function
+        parameters = inspect.signature(function).parameters.values()
+        self.takes_rest = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters)
+        named = [
+            p
+            for p in parameters
+            if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL) and (p.default is p.empty or p.name in given)
+        ]
+        self.takes_mapping = (
+            len(named) == 1 and named[0].name in ("v", "x", "values", "inputs") and named[0].name not in given
+        )
+        self.arguments = (
+            {}
+            if self.takes_mapping
+            else {
+                p.name: p.name.replace("__", ".").replace("lambda_", "lambda", p.name.endswith("lambda_"))
+                for p in named
+            }
+        )
+        self.names = list(self.arguments.values())
+        self.takes_all = self.takes_rest or self.takes_mapping
+
+    def __call__(self, v: Values) -> Array:
+        count = count_of(v)
+        # Copies, so that a function that works in place cannot spoil the draws.
+        own = {name: np.array(np.broadcast_to(v[name], count)) for name in (v if self.takes_all else self.names)}
+        if self.takes_mapping:
+            return self.function(own)
+        named = {argument: own.pop(name) for argument, name in self.arguments.items()}
+        return self.function(**named, **own)

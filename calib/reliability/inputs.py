@@ -1,0 +1,157 @@
+"""Users' inputs as constants, distributions and expressions, in working units."""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
+
+from calib.core.distributions import Distribution, split_distribution
+from calib.core.errors import InputError, listed, place, shown
+from calib.core.expressions import Expression, parse_expression
+from calib.core.records import Finding
+from calib.core.units import Conversion, conversion, dimensions, split_quantity, stated, working_unit
+from calib.reliability.failure import Input
+
+_NEGLIGIBLE, _TOLERABLE = 1e-30, 1e-3
+
+
+@dataclass
+class Inputs:
+    constants: dict[str, float] = field(default_factory=dict)
+    random: dict[str, Distribution] = field(default_factory=dict)
+    derived: dict[str, Expression] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    findings: list[Finding] = field(default_factory=list)
+
+    def add(self, name: str, spec: object, declared: Input | None) -> None:
+        """An input that is not `declared` takes the working unit of whatever dimension it has."""
+        with place(f"inputs: {name}"):
+            if constant := split_quantity(spec):
+                convert = _conversion(constant[1], declared)
+                self.constants[name] = convert(constant[0])
+                if declared and not _inside(self.constants[name], declared):
+                    raise InputError(f"{shown(spec)} is out of range. Give a value {_range(declared)}.")
+            elif parts := split_distribution(spec):
+                convert = _conversion(parts[1], declared)
+                self.random[name] = self._kept_in_range(name, parts[0].converted(convert), declared)
+            else:
+                self.derived[name] = _expression(spec)
+                return
+            self.units[name] = convert.unit
+
+    def _kept_in_range(self, name: str, distribution: Distribution, declared: Input | None) -> Distribution:
+        if declared is None or (
+            declared.lower <= distribution.support[0] and distribution.support[1] <= declared.upper
+        ):
+            return distribution
+        outside = float(
+            distribution.probability_below(declared.lower) + 1 - distribution.probability_below(declared.upper)
+        )
+        if outside > _TOLERABLE:
+            raise InputError(
+                f"{outside:.2%} of this distribution is not {_range(declared)}. Cut it with lower= and upper=, or use a LogNormal."
+            )
+        if outside < _NEGLIGIBLE:
+            return distribution
+        message = f"{name} is cut to values {_range(declared)}, which removes {outside:.1g} of its probability."
+        level: Any = "warn" if outside > 1e-12 else "pass"
+        self.findings.append(
+            Finding(
+                "truncation",
+                level,
+                message,
+                "For probabilities that small, choose a distribution that stays in range.",
+                outside,
+            )
+        )
+        return distribution.cut(declared.lower, declared.upper)
+
+    def order_derived(self, declared: Mapping[str, Input]) -> None:
+        """Put each expression after those that it uses, and check its dimension where all units are known."""
+        graph = {
+            name: [used for used in expression.names if used in self.derived]
+            for name, expression in self.derived.items()
+        }
+        try:
+            self.derived = {name: self.derived[name] for name in TopologicalSorter(graph).static_order()}
+        except CycleError as error:
+            raise InputError(
+                f"inputs: {listed(error.args[1][1:])} are defined by each other. Give one of them a value."
+            ) from None
+        known = {name: dimensions(unit) for name, unit in self.units.items()} if self.derived else {}
+        for name, expression in self.derived.items():
+            with place(f"inputs: {name}"):
+                found = dimension_of(expression, known)
+                wanted = declared.get(name)
+                if (
+                    found is not None
+                    and wanted
+                    and not wanted.coefficient
+                    and found != dimensions(wanted.unit)
+                    and (found or wanted.unit != "cycle")
+                ):
+                    raise InputError(
+                        f"{shown(expression.text)} does not have the dimension of {wanted.unit or 'a pure number'}. Build it from inputs with units."
+                    )
+            if found is not None:
+                known[name] = found
+
+
+def _inside(value: float, declared: Input) -> bool:
+    return declared.lower <= value <= declared.upper and not (declared.coefficient and value == 0)
+
+
+def _range(declared: Input) -> str:
+    low = "above 0" if 0 < declared.lower < 1e-200 else f"at least {declared.lower:g}"
+    return " and ".join(
+        [low] * math.isfinite(declared.lower) + [f"below {declared.upper:g}"] * math.isfinite(declared.upper)
+    )
+
+
+def _conversion(written: str, declared: Input | None) -> Conversion:
+    if declared is None:
+        return conversion(written, working_unit(written)) if written else Conversion("")
+    return Conversion(declared.unit) if declared.coefficient and not written else stated(written, declared.unit)
+
+
+def _expression(spec: object) -> Expression:
+    try:
+        return parse_expression(spec)
+    except InputError as error:
+        raise InputError(
+            f'{error} An input is a number with its unit ("2 mm"), a distribution ("Normal(mean=2, sd=0.1) mm"), or an expression of other inputs.'
+        ) from None
+
+
+type Dimension = Counter[str] | None
+
+
+def dimension_of(expression: Expression, known: Mapping[str, Counter[str]]) -> Dimension:
+    """None where it cannot be told. Adding a bare number to a length is refused, since its unit would be a guess."""
+
+    def leaf(kind: str, item: Any) -> tuple[Dimension, float | None]:
+        return (known.get(item), None) if kind == "name" else (Counter() if item else None, item)
+
+    def apply(operation: str, operands: list[tuple[Dimension, Any]]) -> tuple[Dimension, float | None]:
+        found = [dimension for dimension, _ in operands[operation == "where" :]]
+        if operation in ("add", "sub", "minimum", "maximum", "where", "neg", "pos", "abs", "lt", "le", "gt", "ge"):
+            told = [dimension for dimension in found if dimension is not None]
+            if any(dimension != told[0] for dimension in told):
+                raise InputError(
+                    f"{shown(expression.text)} joins values of different dimensions. Make each constant an input with its unit."
+                )
+            return Counter() if len(operation) == 2 else next(iter(told), None), None
+        powers = {"mul": (1, 1), "truediv": (1, -1), "sqrt": (0.5,), "pow": (operands[-1][1], 0)}.get(operation)
+        if powers is None:
+            return Counter(), None
+        if None in found or (powers[0] is None and found[0]):
+            return None, None
+        total: Counter[str] = Counter()
+        for dimension, power in zip(found, powers, strict=True):
+            total.update({base: exponent * power for base, exponent in (dimension or {}).items()})
+        return Counter({base: exponent for base, exponent in total.items() if exponent}), None
+
+    dimension: Dimension = expression.fold(leaf, apply)[0]
+    return dimension

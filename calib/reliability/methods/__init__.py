@@ -1,0 +1,23 @@
+"""The reliability methods. A new one is one file and one line here."""
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING
+
+from calib.core.registry import Registry
+
+if TYPE_CHECKING:
+    from calib.reliability.methods.task import Estimate, Task
+
+METHODS: "Registry[Callable[[Task], list[Estimate]]]" = Registry(
+    "method",
+    __name__,
+    {
+        "auto": "auto:auto",
+        "monte-carlo": "monte_carlo:monte_carlo",
+        "form": "form:form",
+        "sorm": "sorm:sorm",
+        "response-surface": "response_surface:response_surface",
+        "importance": "importance:importance",
+        "subset": "subset:subset",
+    },
+)

@@ -1,0 +1,99 @@
+"""Choose a method for each time, and check its answer against a second."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from calib.core import progress
+from calib.core.records import UNCONVERGED, Finding
+from calib.reliability.methods.importance import PRECISION, by_importance
+from calib.reliability.methods.monte_carlo import monte_carlo
+from calib.reliability.methods.subset import by_levels
+from calib.reliability.methods.task import Estimate, LimitState, Task
+
+_COMMON = 0.01
+"""Above this probability plain sampling is as good as anything."""
+
+
+def auto(task: Task) -> list[Estimate]:
+    """`samples` is the most evaluations for one time."""
+    budget = max(task.samples or task.sized(1_000_000), 10_000)
+    pilots = monte_carlo(replace(task, samples=budget // 10, precision=None, quasi=False, seed=task.seed + 1))
+    common = np.array([(pilot.pf or 0) >= _COMMON for pilot in pilots])
+    plain = replace(
+        task, at=task.at[common], samples=budget * 9 // 10, precision=task.precision or PRECISION / 2, quasi=True
+    )
+    sampled = iter(monte_carlo(plain) if common.any() else [])
+    estimates = []
+    for done, (time, pilot) in enumerate(zip(task.at, pilots, strict=True)):
+        progress.tell("Finding the probability", done / len(task.at))
+        if common[done]:
+            main = next(sampled)
+            spent = main.evaluations + pilot.evaluations
+            estimates.append(
+                _cross_checked(("Monte Carlo on Sobol points", main), ("plain Monte Carlo", pilot), spent)
+            )
+        else:
+            estimates.append(
+                _rare(LimitState(replace(task.only(time), samples=None)), pilot, budget - pilot.evaluations)
+            )
+    return estimates
+
+
+def _rare(g: LimitState, pilot: Estimate, budget: int) -> Estimate:
+    explored = by_levels(g, budget // 45, budget / 3)
+    main = by_importance(g, explored, budget * 2 // 5)
+    spent = g.evaluations + pilot.evaluations
+    # Plain sampling assumes nothing and uses the posterior's own draws, so it is the better witness where it sees enough.
+    witness = ("plain Monte Carlo", pilot) if pilot.details["failures"] >= 100 else ("subset simulation", explored)
+    if main.pf is not None:
+        return _cross_checked(("importance sampling", main), witness, spent)
+    if explored.pf is not None:
+        return _cross_checked(("subset simulation", explored), ("plain Monte Carlo", pilot), spent)
+    if pilot.details["failures"]:
+        return _cross_checked(("plain Monte Carlo", pilot), ("subset simulation", explored), spent)
+    message = f"No method found a failure. Plain sampling bounds the probability below {pilot.pf:.2g}, which is what is reported. {explored.reason}"
+    findings = (Finding("precision", "warn", message, "Check that the inputs can reach failure at all.", pilot.pf),)
+    return replace(
+        pilot,
+        evaluations=spent,
+        findings=findings,
+        details=pilot.details | {"how": "plain Monte Carlo, as an upper bound"},
+    )
+
+
+def _cross_checked(first: tuple[str, Estimate], second: tuple[str, Estimate], spent: int) -> Estimate:
+    (name, main), (other, check) = first, second
+    assert main.pf is not None and main.error is not None
+    details = main.details | {
+        "how": f"{name}, checked against {other}",
+        "cross_check": {"method": other, "pf": check.pf, "pf_error": check.error},
+    }
+    main = replace(main, evaluations=spent, details=details)
+    if check.pf is None or check.error is None or (check.details.get("is_upper_bound") and main.pf < check.pf):
+        message = f"The value from {name} could not be checked: {other} reached no failure."
+        return replace(
+            main, findings=(*main.findings, Finding("cross-check", "warn", message, "Compare with FORM or SORM."))
+        )
+    assert main.pf is not None and main.error is not None
+    ratio = check.pf / main.pf
+    # On the logarithm, because the error of a subset estimate is skewed.
+    distance = abs(np.log(ratio)) / np.hypot(main.error / main.pf, check.error / check.pf)
+    if distance < 4.5 or abs(np.log(ratio)) < 0.01:
+        return main
+    message = f"{name.capitalize()} gives {main.pf:.3g} and {other} {check.pf:.3g}, which is {distance:.0f} standard errors apart."
+    if 0.5 < ratio < 2 or (ratio < 1 and other == "subset simulation"):
+        # Importance sampling can miss a region but cannot invent one, so where it is the higher it stands.
+        widened = replace(main, error=max(main.error, (check.pf - main.pf) / 2))
+        return replace(
+            widened,
+            findings=(
+                *main.findings,
+                Finding(
+                    "cross-check", "warn", message, "Raise `samples`, and take the larger meanwhile.", distance, 4.5
+                ),
+            ),
+        )
+    return replace(
+        main, pf=None, error=None, status=UNCONVERGED, reason=f"{message} Raise `samples`, or use monte-carlo."
+    )

@@ -1,0 +1,105 @@
+"""What a method is asked, and what it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import partial
+
+import numpy as np
+
+from calib.core import progress
+from calib.core.arrays import generator
+from calib.core.records import OK, UNCONVERGED, Array, Finding, Record
+from calib.core.workers import Workers
+from calib.reliability.problem import Problem
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """The failure probability at one time. `centres` are points that stand for the failure region."""
+
+    pf: float | None
+    error: float | None = None
+    evaluations: int = 0
+    status: str = OK
+    reason: str = ""
+    details: Record = field(default_factory=dict)
+    findings: tuple[Finding, ...] = ()
+    centres: Array = ()
+    failed: Array = None
+    """Some of the samples that failed: points, or values by name."""
+
+
+def unconverged(reason: str, evaluations: int) -> Estimate:
+    return Estimate(None, None, evaluations, UNCONVERGED, reason)
+
+
+@dataclass(frozen=True)
+class Task:
+    """`at` is in the working unit, and has one entry for a problem without time."""
+
+    problem: Problem
+    at: Array
+    seed: int
+    workers: Workers
+    samples: int | None = None
+    precision: float | None = None
+    quasi: bool = False
+
+    def sized(self, usual: int) -> int:
+        """The usual number of evaluations, or fewer for a dear model."""
+        return int(usual / np.clip(self.problem.failure.cost / 2, 1, 8))
+
+    @property
+    def block(self) -> int:
+        """Small enough for the processor's cache, and a power of two for Sobol points."""
+        return 1 << int(
+            np.log2(
+                np.clip(600_000 / max(self.problem.size, len(self.at), self.problem.failure.cost * 4), 512, 32768)
+            )
+        )
+
+    def only(self, time: float) -> "Task":
+        return replace(self, at=np.array([time]))
+
+    def each_time(self, name: str, method: Callable[["LimitState"], Estimate]) -> list[Estimate]:
+        estimates = []
+        for done, time in enumerate(self.at):
+            progress.tell(f"Finding the probability by {name}", done / len(self.at))
+            estimates.append(method(LimitState(self.only(time))))
+        return estimates
+
+
+class LimitState:
+    """The margin at one time as a function of points in standard normal space, with a count of its evaluations."""
+
+    def __init__(self, task: Task) -> None:
+        self.task = task
+        self.size = task.problem.size
+        self.step = task.problem.failure.step
+        self.evaluations = 0
+
+    def rng(self, purpose: str) -> np.random.Generator:
+        return generator(self.task.seed, purpose)
+
+    def __call__(self, u: Array) -> Array:
+        """NaN where the model has no value."""
+        u = np.atleast_2d(u)
+        self.evaluations += len(u)
+        work = partial(_margins, self.task.problem, self.task.at)
+        step = max(self.task.block // 4, 256)
+        if len(u) <= step:
+            return work(u)
+        return np.concatenate(
+            list(self.task.workers.map(work, (u[start : start + step] for start in range(0, len(u), step))))
+        )
+
+    def defined(self, u: Array, margins: Array) -> Array:
+        """`margins`, unless one has no value."""
+        if np.isnan(margins).any():
+            self.task.problem.refuse_undefined(self.task.problem.at_points(u), margins)
+        return margins
+
+
+def _margins(problem: Problem, at: Array, u: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return np.clip(problem.margins(problem.at_points(u), at, len(u))[:, 0], -1e150, 1e150)

@@ -1,0 +1,168 @@
+"""A failure model with its inputs and posteriors, seen as a function of independent standard normals.
+
+A point has the coordinates of variability first, then those of knowledge.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from calib.core.arrays import sobol_normals
+from calib.core.errors import InputError, listed
+from calib.core.records import Array, Values
+from calib.reliability.failure import FailureModel
+from calib.reliability.inputs import Inputs
+from calib.reliability.roles import Factor
+from calib.reliability.transport import Transport
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """The joint draws of one posterior, by qualified name. They are only ever taken as whole rows."""
+
+    role: str
+    draws: dict[str, Array]
+
+    @property
+    def count(self) -> int:
+        return len(next(iter(self.draws.values())))
+
+    def rows(self, index: Array) -> dict[str, Array]:
+        return {name: values[index] for name, values in self.draws.items()}
+
+    @cached_property
+    def transport(self) -> Transport:
+        return Transport.fitted(self.draws)
+
+
+@dataclass(frozen=True)
+class Problem:
+    """`aliases` gives the qualified name that each short name stands for."""
+
+    failure: FailureModel
+    inputs: Inputs
+    normals: tuple[str, ...] = ()
+    root: Array = None
+    knowledge: tuple[Knowledge, ...] = ()
+    factors: tuple[Factor, ...] = ()
+    aliases: Mapping[str, str] = field(default_factory=dict)
+
+    @property
+    def variables(self) -> list[str]:
+        return [*self.inputs.random, *self.normals]
+
+    @property
+    def coordinates(self) -> list[str]:
+        return self.variables + [name for source in self.knowledge for name in source.draws]
+
+    @property
+    def size(self) -> int:
+        return len(self.coordinates)
+
+    def groups(self) -> dict[str, list[int]]:
+        """Coordinates that only have meaning together: correlated inputs, and each posterior."""
+        from scipy.sparse.csgraph import connected_components
+
+        names, count = self.variables, len(self.inputs.random)
+        labels = np.arange(len(names))
+        if self.root is not None:
+            labels[:count] = connected_components(np.abs(self.root) > 1e-12)[1]
+        members = [np.flatnonzero(labels == label).tolist() for label in dict.fromkeys(labels)]
+        groups = {" + ".join(names[i] for i in group): group for group in members}
+        return groups | {
+            f"posterior of {source.role}": [self.coordinates.index(name) for name in source.draws]
+            for source in self.knowledge
+        }
+
+    def variability(self, u: Array) -> dict[str, Array]:
+        count = len(self.inputs.random)
+        z = u[:, :count] if self.root is None else u[:, :count] @ self.root
+        values = {
+            name: distribution.from_normal(z[:, i])
+            for i, (name, distribution) in enumerate(self.inputs.random.items())
+        }
+        return values | {name: u[:, count + i] for i, name in enumerate(self.normals)}
+
+    def at_points(self, u: Array) -> dict[str, Array]:
+        """The values at points of shape (count, size), with each posterior through its smooth map."""
+        values, start = self.variability(u), len(self.variables)
+        for source in self.knowledge:
+            values |= source.transport(u[:, start : start + len(source.draws)])
+            start += len(source.draws)
+        return self.completed(values)
+
+    def drawn(self, rng: np.random.Generator, count: int, quasi: bool = False) -> tuple[dict[str, Array], Array]:
+        """Values of `count` parts on the posterior's own draws, and their coordinates of variability if they have any."""
+        from scipy.special import ndtr
+
+        size = len(self.variables)
+        if quasi:
+            u = sobol_normals(count, size + len(self.knowledge), rng)
+            return self.on_rows(u[:, :size], ndtr(u[:, size:])), u[:, :size]
+        shares = rng.random((count, len(self.knowledge)))
+        if self.root is not None:
+            return self.on_rows(rng.standard_normal((count, size)), shares), None
+        values = {name: distribution.draw(rng, count) for name, distribution in self.inputs.random.items()}
+        return self.completed(
+            values | {name: rng.standard_normal(count) for name in self.normals} | self.known(shares)
+        ), None
+
+    def on_rows(self, u: Array, shares: Array) -> dict[str, Array]:
+        return self.completed(self.variability(u) | self.known(shares))
+
+    def known(self, shares: Array) -> dict[str, Array]:
+        """One whole draw of each posterior for each row of `shares`, which lie between 0 and 1."""
+        rows = [
+            source.rows(np.minimum(shares[:, i] * source.count, source.count - 1).astype(int))
+            for i, source in enumerate(self.knowledge)
+        ]
+        return {name: values for row in rows for name, values in row.items()}
+
+    def completed(self, random: Values) -> dict[str, Array]:
+        v: dict[str, Array] = {name: np.float64(value) for name, value in self.inputs.constants.items()} | dict(
+            random
+        )
+
+        def alias() -> None:
+            v.update({short: v[name] for short, name in self.aliases.items() if name in v})
+
+        alias()
+        for name, expression in self.inputs.derived.items():
+            v[name] = expression(v)
+            alias()
+        v |= {f"{factor.role}.log_factor": factor(v) for factor in self.factors}
+        return v
+
+    def margins(self, v: Values, at: Array, count: int) -> Array:
+        """Of shape (count, times), NaN where the model has no value."""
+        with np.errstate(all="ignore"):
+            found = self.failure.margins(v, at)
+        if np.shape(found)[:-1] not in ((), (1,), (count,)):
+            raise InputError(
+                f"the failure model gave an array of shape {np.shape(found)[:-1]} for {count} parts. Give one value for each."
+            )
+        return np.broadcast_to(found, (count, len(at)))
+
+    def refuse_undefined(self, v: Values, margins: Array) -> None:
+        undefined = np.isnan(margins).reshape(len(margins), -1).any(axis=1)
+        if not undefined.any():
+            return
+        row = int(np.argmax(undefined))
+        varying = {name: v[name] for name in [*self.inputs.random, *self.coordinates[len(self.variables) :]]}
+        # The inputs that are most unusual where it has no value are the likely cause.
+        unusual = sorted(
+            varying,
+            key=lambda name: (
+                -abs(np.mean(varying[name][undefined] - varying[name].mean())) / (varying[name].std() or 1)
+            ),
+        )
+        case = listed(
+            f"{name} = {np.broadcast_to(v[name], len(margins))[row]:.4g}"
+            for name in [*unusual, *self.inputs.constants]
+        )
+        raise InputError(
+            f"the failure model has no value (NaN) for {undefined.sum():,} of {len(undefined):,} samples, such as {case}. Those "
+            "count neither as safe nor as failed. Keep the inputs in range with lower= and upper=, or use a LogNormal."
+        )

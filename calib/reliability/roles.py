@@ -1,0 +1,134 @@
+"""Which fit fills which role, and what each brings: parameters, bias and scatter."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.calibration.fit import Fit
+from calib.calibration.model import ModelBase
+from calib.calibration.regression import Model
+from calib.core.errors import InputError, listed, unknown
+from calib.core.records import Array, Values
+from calib.reliability.failure import ANY, Role
+from calib.validation.validation import Validation
+
+SOURCES = ("specimen", "bias", "residual", "none")
+type Used = Fit | Validation
+
+
+def fit_of(used: Used) -> Fit:
+    return used.fit if isinstance(used, Validation) else used
+
+
+def draws_of(used: Used) -> dict[str, Array]:
+    flat = {name: values.ravel() for name, values in fit_of(used).draws.items()}
+    return flat | used.corrections if isinstance(used, Validation) else flat
+
+
+def assign(roles: Sequence[Role], uses: Mapping[str, Used], by_role: bool) -> dict[str, tuple[Role, Used]]:
+    """With `by_role` the keys of `uses` are roles; otherwise each fit must suit exactly one free role."""
+    named = {role.name: role for role in roles if role.name != ANY}
+    filled: dict[str, tuple[Role, Used]] = {}
+    for key, used in uses.items():
+        model = fit_of(used).definition
+        suited = [role for role in roles if model.kind in role.kinds or not role.kinds]
+        if not suited:
+            raise InputError(
+                f"uses: {key} is a {model.name} fit, which this model has no use for. Its roles are {listed(named)}."
+            )
+        if by_role and (key in named or suited[0].name != ANY):
+            if key not in named:
+                raise unknown("role in uses:", key, named)
+            if named[key] not in suited:
+                raise InputError(
+                    f"uses: a {model.name} fit cannot fill the role {key}. It suits {listed(role.name for role in suited)}."
+                )
+            suited = [named[key]]
+        name = key if suited[0].name == ANY else suited[0].name
+        if name in filled:
+            example = ", ".join(f'{role.name} = "…"' for role in suited[-2:])
+            raise InputError(
+                f"uses: two fits suit the role {name}. Say which is which, as in uses = {{ {example} }}."
+            )
+        filled[name] = suited[0], used
+    return filled
+
+
+@dataclass(frozen=True)
+class Factor:
+    """The logarithm of what multiplies one role's rate, life or depth: its bias, and its scatter for one part."""
+
+    role: str
+    model: ModelBase
+    bias_sign: int
+    source: str
+    normal: str
+    is_scattered: bool
+
+    @property
+    def parameters(self) -> list[str]:
+        """Those that the scatter needs."""
+        own = [parameter.name for parameter in self.model.sampled]
+        if self.source == "specimen":
+            return ["s_specimen", *(name for name in ("s_n", "rho", "s", "length") if "length" in own)]
+        return {"bias": ["s_m"], "residual": ["s", *(name for name in own if name == "nu")], "none": []}[
+            self.source
+        ]
+
+    def __call__(self, v: Values) -> Array:
+        log_factor = self.bias_sign * v.get(f"{self.role}.b_m", 0.0)
+        if self.source == "none":
+            return log_factor
+        z = v[self.normal]
+        if self.source == "residual" and isinstance(self.model, Model):
+            z = self.model.noise({"nu": v.get(f"{self.role}.nu")}, z)
+        return log_factor + v[f"{self.role}.{self.parameters[0]}"] * z
+
+
+def scatter_source(role: Role, name: str, model: ModelBase, available: Sequence[str], asked: object) -> str:
+    """`available` names the role's parameters, from its fit or from inputs."""
+    if not role.draws_scatter:
+        return "none"
+    is_additive = isinstance(model, Model) and model.is_additive
+    has = {
+        "specimen": "s_specimen" in available,
+        "bias": "s_m" in available,
+        "residual": "s" in available and not is_additive,
+        "none": True,
+    }
+    if asked is None:
+        return next(source for source in SOURCES if has[source])
+    if asked not in SOURCES:
+        raise unknown("scatter", asked, SOURCES)
+    if not has[str(asked)]:
+        why = {
+            "specimen": "it has no scatter between specimens. Name the specimens in its data",
+            "bias": "it has no s_m. Validate it on held-out data",
+            "residual": "its s is additive and would give negative rates. Fit with the lognormal likelihood"
+            if is_additive
+            else "it has no s. Give s as an input",
+        }
+        raise InputError(
+            f'scatter = "{asked}" cannot be used for {name}: {why[str(asked)]}, or choose another source.'
+        )
+    return str(asked)
+
+
+def refuse_broken_sets(name: str, draws: Mapping[str, Array], overridden: Sequence[str]) -> None:
+    """Replacing one parameter of a correlated set would leave the others at values that only suited it."""
+    for one, other, correlation in _correlations(draws, overridden):
+        if abs(correlation) > 0.3:
+            raise InputError(
+                f"inputs: {one} overrides the fit {name}, where it is correlated with {other} ({correlation:+.2f}). "
+                f"Give {other} too, or fix {one} in the fit's priors and fit again."
+            )
+
+
+def _correlations(draws: Mapping[str, Array], overridden: Sequence[str]) -> Iterator[tuple[str, str, float]]:
+    ranks = {
+        name: values.argsort().argsort() for name, values in draws.items() if overridden and np.ptp(values) > 0
+    }
+    for one in (name for name in overridden if name in ranks):
+        for other in (name for name in ranks if name not in overridden):
+            yield one, other, float(np.corrcoef(ranks[one], ranks[other])[0, 1])

@@ -1,0 +1,155 @@
+"""Charts to Matplotlib figures, and figures to bytes. No global state is touched."""
+
+import io
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from calib.core.arrays import spread_out
+from calib.core.records import Chart, Series
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D", "#8C6D31")
+GREY = "#444444"
+MOST_POINTS = 6000
+_STYLE = {
+    "font.size": 9,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#E8E8E8",
+    "axes.formatter.limits": (-3, 6),
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "svg.fonttype": "none",
+    "svg.hashsalt": "calib",
+    "text.parse_math": False,  # a user's $ stays a dollar
+    "text.usetex": False,
+}
+
+
+@dataclass(frozen=True)
+class Picture:
+    title: str
+    caption: str
+    draw: Callable[[], Any]
+    is_wide: bool = False
+
+
+def as_picture(chart: Chart) -> Picture:
+    return Picture(chart.title, chart.caption, partial(_chart_figure, chart))
+
+
+def grid_of_axes(rows: int, columns: int, width: float, height: float) -> tuple[Any, Any]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(width, height), layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False)
+
+
+def rendered(picture: Picture, kind: str, stamp: str = "") -> bytes:
+    """`stamp` is written on the figure itself, so that a caveat goes wherever the figure does."""
+    import matplotlib
+
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings(action="ignore"), np.errstate(all="ignore"):  # type: ignore[arg-type]
+        figure = picture.draw()
+        if stamp:
+            figure.suptitle(stamp, x=0.99, ha="right", fontsize=7, color="#A33")
+        out = io.BytesIO()
+        figure.savefig(
+            out,
+            format=kind,
+            dpi=160,
+            metadata={"Date": None, "Creator": None, "Type": None} if kind == "svg" else {"Software": None},
+        )
+    return out.getvalue()
+
+
+def logarithmic(axes: Any, which: str) -> None:
+    """With plain labels such as 2e-11, since mathematical text is switched off."""
+    from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter, NullLocator
+
+    getattr(axes, f"set_{which}scale")("log", nonpositive="mask")
+    axis = getattr(axes, f"{which}axis")
+    low, high = getattr(axes, f"get_{which}lim")()
+    decades = np.log10(high / low)
+    most = 4 if axes.get_position().width < 0.4 else 7
+    axis.set_major_locator(
+        MaxNLocator(most - 1)
+        if decades < 0.8
+        else LogLocator(
+            subs=(1, 2, 5) if decades < most / 3 else (1,), numticks=most + 2 if decades >= most / 3 else 20
+        )
+    )
+    axis.set_major_formatter(
+        FuncFormatter(lambda x, _: f"{x:.4g}".replace("e+0", "e").replace("e+", "e").replace("e-0", "e-"))
+    )
+    axis.set_minor_formatter(NullFormatter())
+    axis.set_minor_locator(NullLocator())
+
+
+def _chart_figure(chart: Chart) -> Any:
+    figure, ((axes,),) = grid_of_axes(1, 1, 5.4, 3.7)
+    drawn = [_draw(figure, axes, series, chart.log) for series in chart.series]
+    for which in chart.log if any(drawn) else "":
+        logarithmic(axes, which)
+    axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
+    if chart.to_scale:
+        axes.set_aspect("equal", adjustable="datalim")
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend()
+    return figure
+
+
+def _draw(figure: Any, axes: Any, series: Series, log: str) -> bool:
+    x, y = (np.array(values, dtype=float, ndmin=1) for values in (series.x, series.y))
+    x, y = (
+        np.where(np.isfinite(v) & ((v > 0) | (which not in log)), v, np.nan) for which, v in (("x", x), ("y", y))
+    )
+    if not np.isfinite(x + y).any():
+        return False
+    style = {
+        "color": GREY if series.colour < 0 else COLOURS[series.colour % len(COLOURS)],
+        "label": series.label or None,
+    }
+    if series.kind in ("points", "censored"):
+        shown = spread_out(len(x), MOST_POINTS)
+        marker = {"marker": "o"} if series.kind == "points" else {"marker": ">", "markerfacecolor": "none"}
+        axes.plot(
+            x[shown],
+            y[shown],
+            linestyle="none",
+            markersize=4 if len(x) < 150 else 2.5,
+            alpha=0.75,
+            rasterized=len(x) > 500,
+            **marker,
+            **style,
+        )
+    elif series.kind == "band" and series.extra is None:
+        axes.fill(x[np.isfinite(x + y)], y[np.isfinite(x + y)], alpha=0.18, linewidth=0, **style)
+    elif series.kind == "band":
+        axes.fill_between(x, y, np.array(series.extra, dtype=float), alpha=0.18, linewidth=0, **style)
+    elif series.kind == "bars":
+        axes.bar(x, y, width=0.92 * (x[1] - x[0]) if len(x) > 1 else 1, **style)
+    elif series.kind == "map":
+        figure.colorbar(
+            axes.scatter(
+                x, y, c=np.array(series.extra, dtype=float), s=9, cmap="YlOrRd", linewidths=0, rasterized=True
+            ),
+            ax=axes,
+        )
+        axes.set_facecolor("#EEF2F5")
+        axes.grid(False)
+    else:
+        look = {
+            "line": {"linewidth": 1.5},
+            "dashed": {"linewidth": 1, "linestyle": "--"},
+            "faint": {"linewidth": 0.6, "alpha": 0.45},
+        }
+        axes.plot(x, y, **look[series.kind], **style)  # type: ignore[arg-type]
+    return True

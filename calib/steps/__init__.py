@@ -1,0 +1,1 @@
+"""Each step of the workflow as one function, from users' tables to results."""

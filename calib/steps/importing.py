@@ -1,0 +1,131 @@
+"""A posterior from WinBUGS, OpenBUGS or JAGS, taken in as a fit."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from calib.calibration.options import CODA
+from calib.calibration.priors import expand_named, resolve_priors
+from calib.calibration.sampler import Sample
+from calib.core.errors import InputError, listed, place, refuse_unknown
+from calib.core.expressions import parse_expression
+from calib.core.options import among, read_options
+from calib.core.records import Array, Record
+from calib.core.units import STRESS_INTENSITY, conversion
+from calib.steps.fitting import Request
+from calib.tables.sources import read_text
+from calib.tables.table import LINE, ORIGIN, Table
+from calib.tables.winbugs import parse_coda
+
+if TYPE_CHECKING:
+    from calib.calibration.fit import Fit
+    from calib.calibration.model import ModelBase
+
+type File = str | os.PathLike[str]
+
+
+def import_coda(model: str, index: File, chains: Sequence[File], data: Any = None, **keys: Any) -> "Fit":
+    """A fit of `model` from CODA files. With `data`, the rows behind it, it can be audited in full.
+
+    `keys` are nodes and node_units, and those of `calib.fit`.
+    """
+    from calib.calibration.calibrate import shaped, summarised
+
+    options = read_options(CODA, among(keys, CODA))
+    request = Request.of(model, {key: value for key, value in keys.items() if key not in options})
+    files = [
+        (Path(file).name, read_text(Path(file)))
+        for file in [index, *([chains] if isinstance(chains, str | os.PathLike) else chains)]
+    ]
+    if len(files) < 2:
+        raise InputError("there is no chain. Give the CODA index and at least one chain file.")
+    nodes = {
+        name.replace(".", "_").replace("[", "_").replace("]", ""): draws
+        for name, draws in parse_coda(files[0], files[1:]).items()
+    }
+    has_effects = "s_specimen" in {*nodes, *options["nodes"]} and "specimens" in request.bare.settings
+    if data is None:
+        definition = type(request.bare)(request.bare.settings | {"has_specimens": has_effects})
+        table, priors = (
+            Table({LINE: np.empty(0, int), ORIGIN: np.empty(0, "U1")}, "no data"),
+            resolve_priors(definition, expand_named(definition, request.priors)),
+        )
+    else:
+        definition, table, priors = shaped(
+            type(request.bare)(request.bare.settings | {"specimens": has_effects}),
+            request.read(data),
+            request.priors,
+        )
+    with place(files[0][0]):
+        draws = _parameters(
+            definition, nodes, options, {name: prior for name, prior in priors.items() if isinstance(prior, float)}
+        )
+    priors |= {name: float(values.flat[0]) for name, values in draws.items() if np.ptp(values) == 0}
+    shape = next(iter(draws.values())).shape
+    sample = Sample(draws, _effects(definition, table, draws), {})
+    return request.noted(
+        summarised(definition, table, priors, sample, 1, {"imported": True, "chains": shape[0], "draws": shape[1]})
+    )
+
+
+def _parameters(
+    model: "ModelBase", nodes: Mapping[str, Array], options: Record, fixed: Mapping[str, float]
+) -> dict[str, Array]:
+    names, units = [parameter.name for parameter in model.sampled], options["node_units"]
+    refuse_unknown("parameter in nodes:", options["nodes"], names)
+    refuse_unknown("parameter in node_units:", units, [*names, "K"])
+    shape, draws = next(iter(nodes.values())).shape, {}
+    for parameter in model.sampled:
+        name, own = parameter.name, parameter.name.replace("[", "_").replace("]", "")
+        if name in fixed:
+            draws[name] = np.full(shape, fixed[name])
+            continue
+        if name not in options["nodes"] and own not in nodes:
+            raise InputError(
+                f'there is no node for {name}; the nodes are {listed(nodes, 20)}. Map it, as in --node "{name}=EXPRESSION".'
+            )
+        values = np.broadcast_to(parse_expression(str(options["nodes"].get(name, own)))(nodes), shape)
+        if parameter.unit and name not in units:
+            with_K = ' --node-unit "K=MPa*sqrt(m)"' * (name == "C")
+            raise InputError(
+                f'CODA files carry no units. State that of {name}, as in --node-unit "{name}={parameter.unit}"{with_K}.'
+            )
+        draws[name] = conversion(str(units.get(name, "")), parameter.unit)(values.astype(float))
+        if not np.all(
+            (draws[name] >= parameter.lower)
+            & (draws[name] <= parameter.upper)
+            & np.isfinite(draws[name])
+            & ((draws[name] > 0) | (not parameter.coefficient))
+        ):
+            raise InputError(
+                f"some draws of {name} are outside {parameter.lower:g} to {parameter.upper:g}. Check its node; a logarithm needs exp()."
+            )
+    if "C" in units and model.kind in ("fatigue-growth", "scc-growth"):
+        if "K" not in units:
+            raise InputError('C holds for one unit of K. State it, as in --node-unit "K=MPa*sqrt(m)".')
+        power = model.power_of_K(draws) if hasattr(model, "power_of_K") else draws["m"]
+        draws["C"] = draws["C"] / conversion(str(units["K"]), STRESS_INTENSITY).factor ** power
+    if all(np.ptp(values) == 0 for values in draws.values()):
+        raise InputError("no parameter varies from draw to draw. Check the nodes.")
+    return draws
+
+
+def _effects(model: "ModelBase", table: Table, draws: Mapping[str, Array]) -> Array:
+    """Each specimen's effect, drawn from its conditional given each imported draw. Exact for lognormal scatter."""
+    from calib.core.arrays import NUMPY, generator
+
+    d = model.prepare(table) if table.rows else {}
+    if "specimen" not in d:
+        return None
+    rng, count = generator(1, "effects"), int(d["specimen"].max()) + 1
+    chains = range(len(next(iter(draws.values()))))
+    columns = ({name: values[chain, :, None] for name, values in draws.items()} for chain in chains)
+    return np.array(
+        [
+            model.specimen_effects(p, d, rng.standard_normal((len(p["s_specimen"]), count)), NUMPY)[0]
+            for p in columns
+        ]
+    )

@@ -1,0 +1,191 @@
+"""The fits of a study: their tables, their sampling or reuse, and the lookup of a fit by name or path."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from calib.calibration.calibrate import shaped
+from calib.calibration.fit import Fit
+from calib.calibration.models import MODELS
+from calib.core import limits
+from calib.core.errors import InputError, listed, place, unknown
+from calib.core.records import Record
+from calib.steps.fitting import Request, update
+from calib.steps.importing import import_coda
+from calib.steps.validating import plain_fit
+from calib.studies.files import InputFiles
+from calib.studies.ledger import Ledger, Outcome
+from calib.studies.study import Section, Study
+from calib.tables.table import Table
+from calib.validation.audit import audit_fit
+from calib.validation.splits import grouping_column, split_table
+from calib.validation.validation import Validation, from_bytes
+
+
+@dataclass(frozen=True)
+class Found:
+    """A fit that a section names. `key` changes whenever it does, and is None if it must never be reused."""
+
+    name: str
+    file: str
+    key: str | None
+
+
+class Fits:
+    def __init__(self, study: Study, files: InputFiles, ledger: Ledger) -> None:
+        self.study, self.files, self.ledger = study, files, ledger
+        self.members: dict[str, list[str]] = {}
+        """The fits that each section made: one, or one for each value of `by`."""
+        self.held: dict[str, Table] = {}
+        self.records: dict[str, Record] = {}
+        self._opened: dict[str, Fit | Validation] = {}
+        self._unrepeatable: set[str] = set()
+
+    def open(self, found: Found) -> Fit | Validation:
+        if found.file not in self._opened:
+            self._opened[found.file] = from_bytes((self.ledger.folder / found.file).read_bytes(), found.name)
+        return self._opened[found.file]
+
+    def keep(self, file: str, result: Fit | Validation) -> list[str]:
+        result.save(self.ledger.folder / file)
+        self._opened[file] = result
+        return [file]
+
+    def find(self, name: object, validated: bool = False) -> Found:
+        """A fit of this study, with its validation if it has one and that is wanted; or else a stored fit."""
+        name = str(name)
+        if validated and self.ledger.has("validate", name):
+            return Found(
+                name,
+                f"validations/{name}.nc",
+                None if name in self._unrepeatable else self.ledger.key("validate", name),
+            )
+        if self.ledger.has("fit", name):
+            return Found(
+                name, f"fits/{name}.nc", None if name in self._unrepeatable else self.ledger.key("fit", name)
+            )
+        if name in self.members:
+            raise InputError(f"{name} is fitted by group. Name one of {listed(self.members[name], 20)}.")
+        if (
+            self.study.source
+            and not re.search(r"[/\\.]", name)
+            and not (self.study.folder / name).exists()
+            and f"{name} (" not in str(self.files.earlier)
+        ):
+            raise unknown("fit", name, self.records)
+        copy = self.files.get(name, "validated" if validated else "fit").relative_to(self.ledger.folder).as_posix()
+        return Found(name, copy, self.files.hash_of(copy))
+
+    def data(self, written: object) -> tuple[Any, str]:
+        """The path of a table, and a key for its content."""
+        if isinstance(written, Mapping) and list(written) == ["reduce"]:
+            names = [section.name for section in self.study.of_kind("reduce")]
+            if written["reduce"] not in names:
+                raise unknown("reduction", written["reduce"], names)
+            return self.ledger.folder / f"reduced/{written['reduce']}.csv", self.ledger.key(
+                "reduce", written["reduce"]
+            )
+        if written is None:
+            raise InputError("the key 'data' is missing. Add the path of the table.")
+        path = self.files.get(written)
+        return path, path.name + self.files.hash_of(path.relative_to(self.ledger.folder).as_posix())
+
+    def with_sizing(self, keys: Record) -> tuple[Record, list[str | None]]:
+        """The keys with each sizing fit's name replaced by the fit, and those fits' keys."""
+        found = {
+            key: self.find(value["sizing"])
+            for key, value in keys.items()
+            if key in ("s_e", "reading_error") and isinstance(value, Mapping) and "sizing" in value
+        }
+        return keys | {key: keys[key] | {"sizing": plain_fit(self.open(fit))} for key, fit in found.items()}, [
+            fit.key for fit in found.values()
+        ]
+
+    def run(self) -> None:
+        """Every table that can be is read and checked before anything is sampled."""
+        sections = self.study.of_kind("fit")
+        waiting = [section for section in sections if isinstance(section.keys.get("reading_error"), Mapping)]
+        for batch in ([section for section in sections if section not in waiting], waiting):
+            jobs = []
+            for section in batch:
+                with place(self.study.where(section)):
+                    jobs += [(section, *job) for job in self._jobs(section)]
+            for section, name, depends_on, make in jobs:
+                if not MODELS.is_built_in(section.own["model"]):
+                    self._unrepeatable.add(name)  # a user's code may have changed
+                with place(self.study.where(section)):
+                    key = (
+                        None
+                        if name in self._unrepeatable
+                        else (
+                            name,
+                            section.own,
+                            section.keys,
+                            self.study.top["seed"],
+                            self.study.top["synthetic"],
+                            depends_on,
+                        )
+                    )
+                    self.records[name] = self.ledger.step("fit", name, key, partial(self._outcome, name, make))
+
+    def _outcome(self, name: str, make: Any) -> Outcome:
+        fit: Fit = make()
+        fit = replace(fit, table=replace(fit.table, synthetic=fit.table.synthetic or self.study.top["synthetic"]))
+        return Outcome(fit.record(), audit_fit(fit), files=self.keep(f"fits/{name}.nc", fit))
+
+    def _jobs(self, section: Section) -> Iterator[tuple[str, object, Any]]:
+        own, seed = section.own, self.study.top["seed"]
+        keys, sizing_keys = self.with_sizing(section.keys)
+        path, content = self.data(own["data"]) if own["data"] is not None or not own["coda"] else (None, "")
+        self.members[section.name] = [section.name]
+        if sum(bool(own[key]) for key in ("update", "coda")) + bool(own["by"] or own["holdout"]) > 1:
+            raise InputError(
+                "`update` and `coda` go neither together nor with `by` or `holdout`. Keep one, and validate on a file of its own."
+            )
+        if own["update"]:
+            earlier = self.find(own["update"])
+            if (model := plain_fit(self.open(earlier)).model) != own["model"]:
+                raise InputError(
+                    f"{own['update']} is a fit of {model}, not of {own['model']}. Update it with that model."
+                )
+            yield (
+                section.name,
+                (content, earlier.key),
+                partial(update, plain_fit(self.open(earlier)), path, seed=seed, **keys),
+            )
+        elif own["coda"]:
+            index, *chains = [self.data(file) for file in own["coda"]]
+            yield (
+                section.name,
+                (content, index[1], [key for _, key in chains]),
+                partial(import_coda, own["model"], index[0], [file for file, _ in chains], path, **keys),
+            )
+        else:
+            request = Request.of(own["model"], keys)
+            for name, table in self._tables(section, request.read(path)).items():
+                shaped(request.bare, table, request.priors)
+                yield name, (content, sizing_keys), partial(request.fitted, table, seed)
+
+    def _tables(self, section: Section, table: Table) -> dict[str, Table]:
+        """The rows to fit under each name. The split comes first, so that every group holds out the same specimens."""
+        held = None
+        if section.own["holdout"] is not None:
+            with place("holdout"):
+                table, held = split_table(table, section.own["holdout"], self.study.top["seed"])
+        if not section.own["by"]:
+            self.held |= {section.name: held} if held else {}
+            return {section.name: table}
+        column, tables = grouping_column(table, section.own["by"]), {}
+        groups, held_groups = table.groups(column), held.groups(column) if held else {}
+        limits.within(len(groups), limits.GROUPS, f"values of {column}", "Choose a column with fewer.")
+        taken = {other.name.lower() for other in self.study.of_kind("fit")}
+        for value, rows in groups.items():
+            name = f"{section.name}-{re.sub(r'[^\w-]+', '_', value)[:40]}"
+            name += f"-{len(tables) + 1}" * (name.lower() in taken)
+            taken.add(name.lower())
+            tables[name] = replace(table.take(rows), source=f"{table.source} ({column} = {value})")
+            self.held |= {name: held.take(held_groups[value])} if held and value in held_groups else {}
+        self.members[section.name] = list(tables)
+        return tables

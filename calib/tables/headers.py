@@ -1,0 +1,72 @@
+"""Headers to names and units, and the usual names of each column."""
+
+import re
+import tomllib
+import unicodedata
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+from calib.core.records import Record
+from calib.core.units import is_unit
+
+
+@cache
+def vocabulary() -> Record:
+    return tomllib.loads(Path(__file__).with_name("columns.toml").read_text(encoding="utf-8"))
+
+
+def key(name: str) -> str:
+    """A name without case, spaces or punctuation."""
+    text = unicodedata.normalize("NFKC", name).casefold()
+    for sign, word in (("δ", "delta"), ("∆", "delta"), ("√", "sqrt"), ("*", "star")):
+        text = text.replace(sign, word)
+    return re.sub(r"[\W_]", "", text)
+
+
+def split_header(header: str) -> tuple[str, str | None]:
+    """The name, and the unit in brackets after it if there is one."""
+    header = header.strip()
+    for opening, closing in ("[]", "()", "{}"):
+        if header.endswith(closing) and opening in header[1:]:
+            start = header.index(opening, 1)
+            name, unit = header[:start].strip(), header[start + 1 : -1].strip()
+            if not name.lower().endswith(("sqrt", "√", "^")):
+                return name, unit or None
+    return header, None
+
+
+def readings(header: str) -> Iterator[tuple[str, str | None]]:
+    """Each way to read a header as a name and a unit: "a [mm]", "a_mm", "a, mm", "a / mm" or "a in mm"."""
+    name, unit = split_header(header)
+    yield name, unit
+    if unit is not None and name.endswith(")"):
+        yield split_header(name)[0], unit  # "Stress (S) [MPa]"
+    for gap in re.finditer(r"\s+in\s+|[\s,_/]+", header[:100]):
+        if gap.start() and header[gap.end() :] and is_unit(header[gap.end() :]):
+            yield header[: gap.start()], header[gap.end() :]
+
+
+def identifier(header: str) -> str:
+    """The name by which `where` and `by` know a column that the model does not read."""
+    return re.sub(r"\W+", "_", split_header(header)[0]).strip("_")
+
+
+@cache
+def usual_names(column: str) -> dict[str, str | None]:
+    """The keys of a column's usual names, each with the unit that the name implies, if any."""
+    entry = vocabulary().get(column, {}) if column != "words" else {}
+    names: dict[str, str | None] = dict.fromkeys(key(name) for name in [column, *entry.get("names", [])])
+    return names | {key(name): unit for name, unit in entry.get("implied", {}).items()}
+
+
+@cache
+def words(*path: str) -> frozenset[str]:
+    found = vocabulary()["words"]
+    for part in path:
+        found = found.get(part, [])
+    return frozenset(found if path == ("missing",) else map(key, found))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in words("missing")

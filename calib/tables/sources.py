@@ -1,0 +1,106 @@
+"""A path or a DataFrame to grids of text."""
+
+import hashlib
+import io
+import os
+import zipfile
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from calib.core import limits
+from calib.core.errors import InputError, unknown
+from calib.tables.grid import Grid, grid_from_rows
+from calib.tables.table import LINE
+from calib.tables.text_files import decodings, text_grid
+
+
+def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
+    try:
+        if not path.is_file():
+            raise InputError(f"{path} is not a file. Check the path; in a study it is relative to the study file.")
+        limits.within(path.stat().st_size, limit, f"bytes in {path}", "Thin the data or split the file.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
+
+
+def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
+    return next(decodings(read_bytes(path, limit), path.name))
+
+
+def candidates(data: Any, sheet: str | None = None) -> tuple[Iterator[Grid | InputError], bool]:
+    """Each way to read `data`, and whether they are different tables (sheets) or one under several code pages."""
+    if not isinstance(data, str | os.PathLike):
+        return iter([_frame_grid(data)]), False
+    path = Path(data)
+    content = read_bytes(path)
+    origin = f"{path.name}#{hashlib.sha256(content).hexdigest()[:12]}"
+    if content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
+        return _sheets(content, path.name, origin, sheet), True
+    if sheet is not None:
+        raise InputError(f"{path.name} is not a workbook, so it has no sheets. Leave out `sheet`.")
+    return (text_grid(text, path.name, origin) for text in decodings(content, path.name)), False
+
+
+def _sheets(content: bytes, source: str, origin: str, wanted: str | None) -> Iterator[Grid | InputError]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if content.startswith(b"PK"):
+            unpacked = sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(content)).infolist())
+            limits.within(unpacked, 5 * limits.FILE_BYTES, f"unpacked bytes in {source}", "Save the sheet as CSV.")
+        book = CalamineWorkbook.from_filelike(io.BytesIO(content))
+        if wanted is not None and wanted not in book.sheet_names:
+            raise unknown(f"sheet of {source}:", wanted, book.sheet_names)
+        sheets = {}
+        for name in book.sheet_names if wanted is None else [wanted]:
+            sheet = book.get_sheet_by_name(name)
+            cells = (sheet.total_height + 1) * (sheet.total_width + 1)
+            limits.within(cells, limits.CELLS, f"cells in {source}", "Delete stray cells far from the table.")
+            sheets[name] = sheet.to_python(skip_empty_area=False)
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise InputError(
+            f"cannot open {source} as a workbook ({error}). Save it again, without a password."
+        ) from None
+    for name, rows in sheets.items():
+        text = [(line, [_text(cell) for cell in row]) for line, row in enumerate(rows, 1)]
+        try:
+            yield grid_from_rows(text, f"{source}, sheet {name}", origin.replace("#", f", sheet {name}#"))
+        except InputError as error:
+            yield error
+
+
+def _text(cell: object) -> str:
+    """A stored number is written so that it cannot be taken for one with grouped thousands."""
+    if isinstance(cell, float):
+        if cell != cell:
+            return ""
+        text = repr(int(cell)) if cell.is_integer() and abs(cell) < 1e15 else repr(float(cell))
+        return f"{text}0" if text[-4:-3] == "." and "e" not in text else text
+    return "" if cell is None else str(cell).strip()
+
+
+def _frame_grid(data: Any) -> Grid:
+    import pandas as pd
+
+    try:
+        frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(dict(data))
+    except (TypeError, ValueError):
+        raise InputError(
+            f"cannot use {type(data).__name__} as a table. Give a path or a pandas DataFrame."
+        ) from None
+    limits.within(len(frame), limits.ROWS, "rows", "Thin the data.")
+    columns = [column.astype(object).where(column.notna(), None) for _, column in frame.items()]
+    cells = [[_text(cell) for cell in column] for column in columns]
+    headers = [str(name) for name in frame.columns]
+    content = hashlib.sha256(repr((headers, cells)).encode()).hexdigest()[:12]
+    grid = Grid("the DataFrame", f"the DataFrame#{content}", headers, cells, list(range(1, len(frame) + 1)))
+    known = frame.attrs.get("calib", {})
+    if "origin" in known and frame.index.name == LINE:
+        grid = replace(
+            grid, source=known["origin"].rpartition("#")[0], origin=known["origin"], lines=list(frame.index)
+        )
+    share = len(frame) / known["whole"] if "whole" in known else 1.0
+    return replace(grid, synthetic=known.get("synthetic", False), share=share)

@@ -1,0 +1,1 @@
+"""Splits, model bias, comparison and the audit's checks."""

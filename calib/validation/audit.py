@@ -1,0 +1,37 @@
+"""All the checks of one fit."""
+
+from calib.calibration.fit import Fit
+from calib.core.records import Finding
+from calib.validation.prior_checks import prior_conflict, prior_dominated
+from calib.validation.residual_checks import influential, misfit, residuals
+
+
+def audit_fit(fit: Fit) -> list[Finding]:
+    findings = list(fit.findings)
+    if fit.sampling.get("imported"):
+        message = "The posterior was imported. Its priors are checked as they were stated to calib, or else as calib's defaults."
+        findings.append(Finding("imported", "pass", message))
+    findings.append(prior_dominated(fit))
+    if fit.table.rows:
+        findings += [prior_conflict(fit), influential(fit)]
+        # A model's own test of its form is sharper than the general one.
+        general = misfit(fit, residuals(fit))
+        if general.level != "pass" or all(finding.code != "misfit" for finding in findings):
+            findings.append(general)
+    else:
+        findings.append(
+            Finding(
+                "misfit",
+                "warn",
+                "The fit came without its data, so its residuals cannot be checked.",
+                "Import it with its data.",
+            )
+        )
+    return findings
+
+
+def unvalidated(model: str) -> list[Finding]:
+    if model in ("sizing", "bias"):
+        return []
+    remedy = "Hold specimens out with `holdout`, or run `calib validate` on other tests."
+    return [Finding("leakage", "warn", "The fit has no independent validation.", remedy, 0, 1)]

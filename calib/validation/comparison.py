@@ -1,0 +1,170 @@
+"""Rank fits of the same data by PSIS-LOO, by cross-validation over whole specimens, and by DIC.
+
+Every likelihood is a density of the response in its working unit, so normal and lognormal ones compare directly.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from calib.calibration.calibrate import calibrate
+from calib.calibration.fit import Fit
+from calib.calibration.predictive import pointwise
+from calib.core import progress
+from calib.core.arrays import NUMPY, generator
+from calib.core.errors import InputError
+from calib.core.records import OK, Array, Record, plain
+from calib.core.workers import Workers
+from calib.tables.table import LINE, label, numbered
+from calib.validation.loo import PARETO_LIMIT, leave_one_out
+from calib.validation.splits import column_named
+
+FOLDS = 10
+
+type Candidate = Sequence[Fit]
+"""One fit, or several that divide the rows between them."""
+
+
+def rank(candidates: Mapping[str, Candidate | InputError], by: str | None, workers: Workers) -> list[Record]:
+    """One record for each candidate, the best first. One that fails gets a status and a reason."""
+    usable = {name: fits for name, fits in candidates.items() if not isinstance(fits, InputError)}
+    rows: dict[str, Record] = {
+        name: {"fit": name, "status": "failed", "reason": str(fits)}
+        for name, fits in candidates.items()
+        if name not in usable
+    }
+    scores: dict[str, dict[str, Array]] = {"loo": {}, "cv": {}}
+    signatures = {name: _responses(fits) for name, fits in usable.items() if all(fit.table.rows for fit in fits)}
+    shared = max(
+        signatures.values(), key=lambda one: sum(_same(one, other) for other in signatures.values()), default=None
+    )
+    alike = [name for name, responses in signatures.items() if _same(responses, shared)]
+    if len(alike) < 2 <= len(usable):
+        raise InputError(
+            "the fits are of different data, and their scores would not compare. Fit each model to the same rows."
+        )
+    for name, fits in usable.items():
+        row = rows[name] = {
+            "fit": name,
+            "model": fits[0].model,
+            "status": next((fit.status for fit in fits if fit.status != OK), OK),
+        }
+        if name not in alike:
+            row |= {"status": "failed", "reason": "It is a fit of other rows than the rest."}
+        elif row["status"] != OK:
+            row["reason"] = "Its chains did not converge, so it is not scored."
+        else:
+            densities, k = (np.concatenate(parts) for parts in zip(*map(leave_one_out, fits), strict=True))
+            scores["loo"][name] = densities[_order(fits)]
+            row |= {"high_pareto_k": int(np.sum(k > PARETO_LIMIT))} | _deviance(fits)
+            try:
+                scores["cv"][name] = cross_validated(fits, by, workers)
+            except InputError as error:
+                row["reason"] = f"No cross-validation: {error}"
+    for kind, scored in scores.items():
+        best = max(scored.values(), key=np.sum, default=None)
+        for name, terms in scored.items():
+            rows[name] |= {f"elpd_{kind}": terms.sum(), f"{kind}_error": _error(terms)}
+            if best is not None and best.shape == terms.shape:
+                with np.errstate(invalid="ignore"):
+                    rows[name] |= {
+                        f"{kind}_behind": np.sum(best - terms),
+                        f"{kind}_behind_error": _error(best - terms),
+                    }
+    ordered = sorted(rows.values(), key=lambda row: -row.get("elpd_loo", -np.inf))
+    return [plain({"rank": place if "elpd_loo" in row else None} | row) for place, row in enumerate(ordered, 1)]
+
+
+def _error(terms: Array) -> float:
+    return float(np.sqrt(len(terms)) * terms.std(ddof=1)) if np.isfinite(terms).all() else np.nan
+
+
+def _order(fits: Candidate) -> Array:
+    lines = np.concatenate([fit.definition.observations(fit.table)[LINE] for fit in fits])
+    return np.lexsort((lines, np.concatenate([fit.definition.prepare(fit.table)["y"] for fit in fits])))
+
+
+def _responses(fits: Candidate) -> Array:
+    """What the likelihood is a density of."""
+    prepared = [fit.definition.prepare(fit.table) for fit in fits]
+    terms = [
+        d["y"]
+        * (1 + d.get("censor", 0) / 2)
+        * (d["used"].sum(axis=1) if "used" in d else 1)
+        * (2 if "life_1" in d else 1)
+        for d in prepared
+    ]
+    return np.sort(np.concatenate(terms))
+
+
+def _same(one: Array, other: Array) -> bool:
+    return bool(one.shape == other.shape and np.allclose(one, other, rtol=1e-4, atol=0))
+
+
+def _deviance(fits: Candidate) -> Record:
+    """As WinBUGS has it: DIC = mean deviance + pD, where pD is the mean deviance less the deviance at the mean."""
+    mean = at_mean = 0.0
+    for fit in fits:
+        d, p = fit.definition.prepare(fit.table), fit.mean_model()
+        if fit.effects is not None:
+            p["effect"] = fit.effects.mean(axis=(0, 1))[d["specimen"]]
+        mean -= 2 * sum(
+            block.mean(axis=0).sum() for block in pointwise(fit, 4000 if fit.table.rows <= 5000 else 500)
+        )
+        with np.errstate(all="ignore"):
+            at_mean -= 2 * fit.definition.log_likelihood(p, d, NUMPY).sum()
+    return {"dic": 2 * mean - at_mean, "p_d": mean - at_mean}
+
+
+def cross_validated(fits: Candidate, by: str | None, workers: Workers) -> Array:
+    """The joint log predictive density of each group, from a refit that has seen none of its rows."""
+    columns = [column_named(by or "specimen", {name: fit.table.header(name) for name in fit.table}) for fit in fits]
+    if None in columns:
+        raise InputError(f"the data have no column '{by or 'specimen'}'. Name the groups with --by COLUMN.")
+    labels = [
+        np.array([label(value) for value in fit.table[str(column)]])
+        for fit, column in zip(fits, columns, strict=True)
+    ]
+    groups = sorted(set(np.concatenate(labels)))
+    if len(groups) < 3:
+        raise InputError("it needs three or more groups.")
+    folds = [groups[start::FOLDS] for start in range(min(FOLDS, len(groups)))]
+    total = dict.fromkeys(groups, 0.0)
+    for fit, own in zip(fits, labels, strict=True):
+        light = replace(fit, draws={}, effects=None, stats={})
+        for done, densities in enumerate(workers.map(partial(_score_fold, light, own), folds), 1):
+            progress.tell(f"Cross-validating {fit.model}", done / len(folds))
+            for group, density in densities.items():
+                total[group] += density
+    return np.array(list(total.values()))
+
+
+def _score_fold(fit: Fit, labels: Array, groups: Sequence[str]) -> dict[str, float]:
+    held, model = np.isin(labels, groups), fit.definition
+    if not held.any():
+        return {}
+    with progress.listening(lambda doing, fraction: None):
+        refit = calibrate(model, fit.table.take(~held), fit.distributions, fit.seed, {})
+    if refit.status != OK:
+        raise InputError(f"the refit without {', '.join(groups)} did not converge.")
+    densities = {}
+    for group in set(labels[held]):
+        rows = fit.table.take(labels == group)
+        d, p = model.prepare(rows), refit.thinned(max(200, 4_000_000 // (20 * rows.rows)))
+        weight = 0.0
+        with np.errstate(all="ignore"):
+            if "specimen" in d:
+                # The new specimens' effects are integrated out by sampling them from near their own conditional.
+                z = generator(fit.seed, "fold").standard_normal(
+                    (len(p[fit.free[0]]), len(numbered(rows["specimen"])[0]))
+                )
+                effects, log_density = model.specimen_effects(p, d, z, NUMPY)
+                p["effect"], weight = (
+                    effects[:, d["specimen"]],
+                    (log_density - NUMPY.log_density("normal", z)).sum(axis=1),
+                )
+            terms = model.log_likelihood(p, d, NUMPY).sum(axis=1) + weight
+        densities[str(group)] = float(NUMPY.logsumexp(terms) - np.log(len(terms)))
+    return densities

@@ -1,0 +1,88 @@
+"""Whether the model's form suits the data, and whether single rows steer the fit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from calib.calibration.fit import Fit
+from calib.calibration.predictive import probability_below
+from calib.core.arrays import generator
+from calib.core.records import Array, Finding, graded
+from calib.validation.loo import PARETO_LIMIT, leave_one_out
+
+EXPLAINED = 0.25
+
+
+def residuals(fit: Fit) -> Array:
+    """Quantile residuals, standard normal under the model. A censored row takes a random value in its tail."""
+    from scipy.special import ndtri
+
+    d = fit.definition.prepare(fit.table)
+    pit, side = probability_below(fit, d, own=True), d.get("censor", 0)
+    share = generator(fit.seed, "residuals").uniform(0.001, 0.999, len(pit))
+    return ndtri(np.where(side == 1, pit + share * (1 - pit), np.where(side == -1, share * pit, pit)))
+
+
+def varying_inputs(fit: Fit) -> dict[str, Array]:
+    rows = fit.definition.observations(fit.table)
+    found = {column.name: rows[column.name] for column in fit.definition.conditions if column.name in rows}
+    return {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
+
+
+def misfit(fit: Fit, scores: Array) -> Finding:
+    from scipy.stats import shapiro
+
+    patterns = [pattern for name, x in varying_inputs(fit).items() for pattern in _patterns(name, x, scores)]
+    if 8 <= len(scores) and np.ptp(scores) > 0:
+        shape = shapiro(scores[:: -(-len(scores) // 5000)])
+        patterns.append(("the scatter is not of the assumed shape", 1 - shape.statistic, shape.pvalue))
+    found = sorted(
+        (p for p in patterns if p[2] < 0.01 / len(patterns) and p[1] > 0.02), key=lambda pattern: -pattern[1]
+    )
+    if not found:
+        message = f"No trend, curvature or change of scatter in the residuals ({len(patterns)} tests, together at the 1% level)."
+        return Finding(
+            "misfit", "pass", message, "", max((share for _, share, _ in patterns), default=0.0), EXPLAINED
+        )
+    said = "; ".join(f"{what} ({share:.0%} of the variance, p = {chance:.1g})" for what, share, chance in found)
+    level = graded(found[0][1] > EXPLAINED and found[0][2] < 1e-4, True)
+    remedy = (
+        "Narrow the data with `where` to the range that the model describes, or choose a model that follows them."
+    )
+    return Finding("misfit", level, f"{said[0].upper()}{said[1:]}.", remedy, found[0][1], EXPLAINED)
+
+
+def _patterns(name: str, x: Array, scores: Array) -> Iterator[tuple[str, float, float]]:
+    """What each test looks for, the share of the variance that it explains, and its p-value."""
+    from scipy.stats import f
+
+    x = np.log(x) if x.min() > 0 and name != "R" else x
+    most = min(len(np.unique(x)) - 1, len(x) // 5)
+    for what, y, degree in (
+        ("the residuals trend or curve with", scores, 3),
+        ("the scatter changes with", np.abs(scores), 2),
+    ):
+        degree = min(degree, most)
+        if degree >= 1 and np.ptp(y) > 0:
+            design = np.vander((x - x.mean()) / x.std(), degree + 1)
+            share = min(1 - np.var(y - design @ np.linalg.lstsq(design, y)[0]) / np.var(y), 1 - 1e-12)
+            freedom = len(y) - degree - 1
+            yield f"{what} {name}", share, f.sf(share / degree / ((1 - share) / freedom), degree, freedom)
+
+
+def influential(fit: Fit) -> Finding:
+    k = leave_one_out(fit)[1]
+    worst = min(float(k.max()), 99.0)
+    rows = np.argsort(-k)[: np.sum(k > PARETO_LIMIT)]
+    if not rows.size:
+        return Finding(
+            "influential",
+            "pass",
+            f"No row steers the fit: the largest Pareto k is {worst:.2f}.",
+            "",
+            worst,
+            PARETO_LIMIT,
+        )
+    message = f"{len(rows)} result(s) steer the fit, with Pareto k up to {worst:.2f}: {fit.definition.observations(fit.table).lines(rows)}."
+    remedy = "Check them against the laboratory's record. They are all kept; leave one out with `where` only for a reason."
+    return Finding("influential", "warn", message, remedy, worst, PARETO_LIMIT)

@@ -1,0 +1,126 @@
+"""Write the simulated files of this folder: python data/make_synthetic.py [FOLDER]. The truths are in README.md."""
+
+import sys
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from calib.physics.surface_cracks import EXACT, front
+
+GAS = 8.314462618
+
+
+def walker(dK, R, C=2.88e-10, n=1.785, exponent=0.6473):
+    return C * (dK / (1 - R) ** (1 - exponent)) ** n
+
+
+def twin_path(stress, R, spacing):
+    """Depth, half-length and cycles under the true law, at marker bands 0.2 mm apart."""
+    a, c, cycles, step = 1.6e-3, 2e-3, 0.0, 1e-6
+    centre, twins, bands = c + spacing / 2, True, []
+    for count in range(6401):
+        if count % 200 == 0:
+            bands.append((a, c, cycles))
+        deep, surface, _, _ = front(a, c, 2 * (centre - c) if twins else np.nan, 0.01, 0.1, stress, 0.0, EXACT)
+        spent = step / walker(deep * (1 - R), R)
+        a, c, cycles = a + step, c + spent * walker(surface * (1 - R), R), cycles + spent
+        if twins and c >= centre:
+            twins, c = False, 2 * centre
+    return np.array(bands).T
+
+
+def pipeline_steel(rng):
+    records, readings, pixel = [], [], 5e-6
+    tests = list(product((4e-3, 6e-3), (200.0, 220.0, 240.0), (0.05, 0.1, 0.3, 0.5)))
+    for number, (spacing, stress, R) in enumerate(tests, 1):
+        a, c, cycles = twin_path(stress, R, spacing)
+        factor = np.exp(rng.normal(0, 0.2) + rng.normal(0, 0.45, len(a) - 1))
+        first, second = a / pixel + rng.normal(0, 0.9, (2, len(a)))
+        record = {"specimen": f"P{number:02}", "stress_max [MPa]": stress, "R": R, "spacing [mm]": 1e3 * spacing}
+        record["cycles"] = np.round(np.append(0, np.cumsum(np.diff(cycles) / factor))).astype(int)
+        records.append(pd.DataFrame(record | {"a [mm]": 1e3 * pixel * first, "c [mm]": 1e3 * c}))
+        readings.append(pd.DataFrame({"reading_1 [px]": first, "reading_2 [px]": second})[::4])
+    yield "pipeline_records", pd.concat(records)
+    yield "pipeline_readings", pd.concat(readings)
+
+
+def sheet_rates(rng):
+    rows = []
+    for number, R in enumerate(np.repeat([0.1, 0.3, 0.5], 5), 1):
+        dK = np.geomspace(4, 36 * (1 - R), 14)
+        rate = walker(dK, R, 6e-11, 3.2, 0.6) * np.exp(rng.normal(0, 0.12) + rng.normal(0, 0.15, 14))
+        rows.append(pd.DataFrame({"specimen": f"S{number:02}", "dK [MPa*sqrt(m)]": dK, "R": R, "dadN [m/cycle]": rate}))
+    yield "sheet_rates", pd.concat(rows)
+
+
+def corrosion(rng):
+    days, rows = np.array([5, 15, 40, 100, 250, 700]), []
+    for number, T in enumerate(np.repeat([283.0, 293.0, 313.0], 8), 1):
+        current = 6.5e-6 * np.exp(-50e3 / GAS * (1 / T - 1 / 293))
+        cubed = 3 * 0.027 * current / (2 * np.pi * 3 * 96485.33 * 2700) * days * 86400
+        depth = cubed ** (1 / 3) * np.exp(rng.normal(0, 0.08) + rng.normal(0, 0.05, len(days)))
+        rows.append(pd.DataFrame({"pit": number, "temperature [K]": T, "time [day]": days, "depth [mm]": 1e3 * depth}))
+    yield "pit_depths", pd.concat(rows)
+    K = np.tile(np.linspace(9, 36, 19), 4)
+    rate = 2.8e-11 * np.maximum(K - 12.6, 0) ** 1.16 * np.exp(rng.normal(0, 0.2, len(K)))
+    shown = [f"{x:.4g}" if x > 1e-11 else "<1e-11" for x in rate]
+    yield "scc_velocities", pd.DataFrame({"K [MPa*sqrt(m)]": K, "dadt [m/s]": shown})
+
+
+def creep(rng):
+    rows = []
+    sets = {"inf": (1.81e-4, 4.14, 3.59e5, 7.25e4), "600": (8.58e-4, 3.79, 3.56e5, 7.12e4)}
+    for number, (hold, T, stress) in enumerate(product(sets, (873.0, 923.0, 973.0), (140.0, 160.0, 180.0, 200.0)), 1):
+        B, m, df1, df2 = sets[hold]
+        K = np.geomspace(18, 45, 8)
+        rate = B * stress**m * np.exp(-(df1 - df2 * np.log(K / 1.372)) / (GAS * T))
+        rate *= np.exp(rng.normal(0, 0.12) + rng.normal(0, 0.15, 8))
+        # C* follows the rate, but with a further dependence on stress and temperature, as the paper found.
+        C_star = 50 * (rate * (stress / 170) ** 2 * np.exp((923 - T) / 100)) ** (1 / 0.85)
+        row = {"specimen": number, "hold_time [s]": hold, "temperature [K]": T, "stress [MPa]": stress}
+        rows.append(pd.DataFrame(row | {"K [MPa*sqrt(m)]": K, "C_star [kJ/m^2/h]": C_star, "dadt [mm/h]": rate}))
+    yield "creep_rates", pd.concat(rows)
+
+
+def lives(rng):
+    def table(stress, cycles, stop):
+        cycles = np.round(np.minimum(cycles, stop)).astype(int)
+        return pd.DataFrame({"stress amplitude [MPa]": stress, "cycles": cycles, "runout": (cycles >= stop) * 1})
+
+    stress = np.repeat([215.0, 225.0, 235.0, 250.0, 280.0, 320.0, 380.0], 12)
+    excess = np.maximum(stress - 220 * np.exp(rng.normal(0, 0.04, len(stress))), 1e-9)
+    yield "limit_lives", table(stress, 1000 * np.exp(13 - 1.8 * np.log(excess) + rng.normal(0, 0.25, len(stress))), 2e7)
+    stress = np.repeat([240.0, 260.0, 280.0, 300.0], 50)
+    scale = 3e5 * (stress / 270) ** (-12.5 / 1.45)
+    yield "threshold_lives", table(stress, 2e5 * (stress / 270) ** -8 + scale * rng.weibull(1.45, len(stress)), 1e7)
+    first, second = 4e4 + 8e4 * rng.weibull(1.6, 90), 2e4 + 5e4 * rng.weibull(2.0, 90)
+    yield "two_stage_lives", pd.DataFrame({"initiation": first, "cycles": first + second}).round().astype(int)
+
+
+def stabiliser(rng):
+    size = np.repeat([0.0, 30.0, 60.0, 120.0, 300.0], 16)
+    limit = 1300 * np.sqrt(60 / (60 + size))
+    tested = np.round(limit * np.tile([0.92, 0.97, 1.03, 1.08], 20))
+    survives = limit * np.exp(rng.normal(0, 0.04, len(size))) > tested
+    yield "notched_specimens", pd.DataFrame({"size [um]": size, "stress_range [MPa]": tested, "runout": survives * 1})
+    yield "surface_defects", pd.DataFrame({"size [um]": 11.5 + rng.exponential(5, rng.poisson(0.01 * 30_000))})
+    yield "inclusion_maxima", pd.DataFrame({"size [um]": rng.gumbel(14, 3.5, 60)})
+    # A tube of 24 by 4 mm in torsion, with a bending moment that peaks at its middle.
+    x, angle = (grid.ravel() for grid in np.meshgrid(np.arange(5, 600, 10.0), np.radians(np.arange(7.5, 360, 15))))
+    bending = 480 * (1 - np.abs(x - 300) / 300) * np.cos(angle)
+    shape = {"x [mm]": x, "y [mm]": 12 * np.cos(angle), "z [mm]": 12 * np.sin(angle), "area [mm^2]": 10 * np.pi}
+    yield "tube_elements", pd.DataFrame(shape | {"sxx [MPa]": bending, "syy [MPa]": 0.0, "sxy [MPa]": 400.0})
+
+
+def write(folder):
+    for seed, campaign in enumerate((pipeline_steel, sheet_rates, corrosion, creep, lives, stabiliser), 1):
+        for name, frame in campaign(np.random.default_rng(seed)):
+            text = frame.to_csv(index=False, float_format="%.6g", lineterminator="\n")
+            heading = "# Synthetic data from make_synthetic.py. Nothing here was measured.\n"
+            (folder / f"synthetic_{name}.csv").write_text(heading + text, encoding="utf-8")
+
+
+if __name__ == "__main__":
+    write(Path(sys.argv[1]) if len(sys.argv) > 1 else Path(__file__).parent)
