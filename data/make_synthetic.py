@@ -51,7 +51,9 @@ def sheet_rates(rng):
     for number, R in enumerate(np.repeat([0.1, 0.3, 0.5], 5), 1):
         dK = np.geomspace(4, 36 * (1 - R), 14)
         rate = walker(dK, R, 6e-11, 3.2, 0.6) * np.exp(rng.normal(0, 0.12) + rng.normal(0, 0.15, 14))
-        rows.append(pd.DataFrame({"specimen": f"S{number:02}", "dK [MPa*sqrt(m)]": dK, "R": R, "dadN [m/cycle]": rate}))
+        rows.append(
+            pd.DataFrame({"specimen": f"S{number:02}", "dK [MPa*sqrt(m)]": dK, "R": R, "dadN [m/cycle]": rate})
+        )
     yield "sheet_rates", pd.concat(rows)
 
 
@@ -61,7 +63,9 @@ def corrosion(rng):
         current = 6.5e-6 * np.exp(-50e3 / GAS * (1 / T - 1 / 293))
         cubed = 3 * 0.027 * current / (2 * np.pi * 3 * 96485.33 * 2700) * days * 86400
         depth = cubed ** (1 / 3) * np.exp(rng.normal(0, 0.08) + rng.normal(0, 0.05, len(days)))
-        rows.append(pd.DataFrame({"pit": number, "temperature [K]": T, "time [day]": days, "depth [mm]": 1e3 * depth}))
+        rows.append(
+            pd.DataFrame({"pit": number, "temperature [K]": T, "time [day]": days, "depth [mm]": 1e3 * depth})
+        )
     yield "pit_depths", pd.concat(rows)
     K = np.tile(np.linspace(9, 36, 19), 4)
     rate = 2.8e-11 * np.maximum(K - 12.6, 0) ** 1.16 * np.exp(rng.normal(0, 0.2, len(K)))
@@ -72,13 +76,16 @@ def corrosion(rng):
 def creep(rng):
     rows = []
     sets = {"inf": (1.81e-4, 4.14, 3.59e5, 7.25e4), "600": (8.58e-4, 3.79, 3.56e5, 7.12e4)}
-    for number, (hold, T, stress) in enumerate(product(sets, (873.0, 923.0, 973.0), (140.0, 160.0, 180.0, 200.0)), 1):
+    for number, (hold, T, stress) in enumerate(
+        product(sets, (873.0, 923.0, 973.0), (140.0, 160.0, 180.0, 200.0)), 1
+    ):
         B, m, df1, df2 = sets[hold]
         K = np.geomspace(18, 45, 8)
         rate = B * stress**m * np.exp(-(df1 - df2 * np.log(K / 1.372)) / (GAS * T))
-        rate *= np.exp(rng.normal(0, 0.12) + rng.normal(0, 0.15, 8))
         # C* follows the rate, but with a further dependence on stress and temperature, as the paper found.
         C_star = 50 * (rate * (stress / 170) ** 2 * np.exp((923 - T) / 100)) ** (1 / 0.85)
+        C_star *= np.exp(rng.normal(0, 0.1, 8))
+        rate *= np.exp(rng.normal(0, 0.12) + rng.normal(0, 0.15, 8))
         row = {"specimen": number, "hold_time [s]": hold, "temperature [K]": T, "stress [MPa]": stress}
         rows.append(pd.DataFrame(row | {"K [MPa*sqrt(m)]": K, "C_star [kJ/m^2/h]": C_star, "dadt [mm/h]": rate}))
     yield "creep_rates", pd.concat(rows)
@@ -91,7 +98,10 @@ def lives(rng):
 
     stress = np.repeat([215.0, 225.0, 235.0, 250.0, 280.0, 320.0, 380.0], 12)
     excess = np.maximum(stress - 220 * np.exp(rng.normal(0, 0.04, len(stress))), 1e-9)
-    yield "limit_lives", table(stress, 1000 * np.exp(13 - 1.8 * np.log(excess) + rng.normal(0, 0.25, len(stress))), 2e7)
+    yield (
+        "limit_lives",
+        table(stress, 1000 * np.exp(13 - 1.8 * np.log(excess) + rng.normal(0, 0.25, len(stress))), 2e7),
+    )
     stress = np.repeat([240.0, 260.0, 280.0, 300.0], 50)
     scale = 3e5 * (stress / 270) ** (-12.5 / 1.45)
     yield "threshold_lives", table(stress, 2e5 * (stress / 270) ** -8 + scale * rng.weibull(1.45, len(stress)), 1e7)
@@ -104,14 +114,17 @@ def stabiliser(rng):
     limit = 1300 * np.sqrt(60 / (60 + size))
     tested = np.round(limit * np.tile([0.92, 0.97, 1.03, 1.08], 20))
     survives = limit * np.exp(rng.normal(0, 0.04, len(size))) > tested
-    yield "notched_specimens", pd.DataFrame({"size [um]": size, "stress_range [MPa]": tested, "runout": survives * 1})
+    yield (
+        "notched_specimens",
+        pd.DataFrame({"size [um]": size, "stress_range [MPa]": tested, "runout": survives * 1}),
+    )
     yield "surface_defects", pd.DataFrame({"size [um]": 11.5 + rng.exponential(5, rng.poisson(0.01 * 30_000))})
     yield "inclusion_maxima", pd.DataFrame({"size [um]": rng.gumbel(14, 3.5, 60)})
     # A tube of 24 by 4 mm in torsion, with a bending moment that peaks at its middle.
     x, angle = (grid.ravel() for grid in np.meshgrid(np.arange(5, 600, 10.0), np.radians(np.arange(7.5, 360, 15))))
-    bending = 480 * (1 - np.abs(x - 300) / 300) * np.cos(angle)
+    bending = 560 * (1 - np.abs(x - 300) / 300) * np.cos(angle)
     shape = {"x [mm]": x, "y [mm]": 12 * np.cos(angle), "z [mm]": 12 * np.sin(angle), "area [mm^2]": 10 * np.pi}
-    yield "tube_elements", pd.DataFrame(shape | {"sxx [MPa]": bending, "syy [MPa]": 0.0, "sxy [MPa]": 400.0})
+    yield "tube_elements", pd.DataFrame(shape | {"sxx [MPa]": bending, "syy [MPa]": 0.0, "sxy [MPa]": 440.0})
 
 
 def write(folder):

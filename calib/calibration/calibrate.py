@@ -45,7 +45,12 @@ def calibrate(model: ModelBase, table: Table, priors: dict[str, Prior], seed: in
     for accept in (0.95, 0.99, None):
         progress.tell(f"Sampling the {model.name} model on {table.rows:,} rows")
         fit = summarised(model, table, priors, sampler.sample(settings), seed, settings)
-        if fit.convergence.level == "pass" or accept is None:
+        # Chains that still disagree this much on a second try have a fault that smaller steps will not mend.
+        if (
+            fit.convergence.level == "pass"
+            or accept is None
+            or (accept == 0.99 and (fit.convergence.value or 0) > 1.2)
+        ):
             break
         harder = {"target_accept": max(accept, settings["target_accept"]), "tune": 2 * settings["tune"]}
         if not fit.stats["diverging"].any():

@@ -1,7 +1,7 @@
 """From the sampler's unconstrained coordinates to natural parameters, on which the priors stay."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,9 +28,8 @@ class Slot:
 def layout(model: ModelBase, priors: Mapping[str, Prior]) -> tuple[tuple[Slot, ...], Array]:
     """The slots in the order that they are transformed, and their numbers."""
     slots, numbers = [], []
-    for name in sorted(
-        priors, key=lambda name: (not isinstance(priors[name], float), name.partition("[")[0] in model.shaped_last)
-    ):
+    late = {name: place for place, name in enumerate(model.shaped_last, 1)}
+    for name in sorted(priors, key=lambda name: -1 if isinstance(priors[name], float) else late.get(name, 0)):
         prior = priors[name]
         if isinstance(prior, float):
             slots.append(Slot(name, None))
@@ -77,25 +76,65 @@ def constrain(
     return p, log_jacobian
 
 
-def unconstrain(
-    model: ModelBase, slots: Sequence[Slot], numbers: Array, values: Mapping[str, float], d: Data
-) -> Array:
-    """Coordinates for `values`, each moved inside its bounds if need be."""
-    x: list[float] = []
+def unconstrain(model: ModelBase, slots: Sequence[Slot], numbers: Array, values: Values, d: Data) -> list[Array]:
+    """The coordinates of `values`, each moved inside its bounds if need be."""
+    x: list[Array] = []
     for position, slot in enumerate(slots):
         if slot.family is None:
             continue
         p, _ = constrain(model, slots[:position], numbers, x, d, NUMPY)
         lower, upper = _bounds(model, slot, numbers[SLOTS * position :], p, d, NUMPY)
-        value = values[slot.name]
-        if lower is None and upper is None:
-            u = value
-        elif lower is None or upper is None:
-            distance, bound = (upper - value, upper) if lower is None else (value - lower, lower)
-            u = np.log(distance if distance > 0 else abs(bound) / 10 or 1.0)
-        else:
-            share = (value - lower) / (upper - lower)
-            share = share if 0 < share < 1 else 0.1 if share <= 0 else 0.9
+        u = values[slot.name]
+        if lower is not None and upper is not None:
+            share = (u - lower) / (upper - lower)
+            share = np.where(share <= 0, 0.1, np.where(share >= 1, 0.9, share))
             u = np.log(share / (1 - share))
-        x.append(np.asarray(u - model.offset(slot.name, p, d, NUMPY)).item())
-    return np.array(x)
+        elif lower is not None or upper is not None:
+            distance, bound = (upper - u, upper) if lower is None else (u - lower, lower)
+            u = np.log(np.where(distance > 0, distance, np.where(bound == 0, 1.0, np.abs(bound) / 10)))
+        x.append(u - model.offset(slot.name, p, d, NUMPY))
+    return x
+
+
+@dataclass(frozen=True)
+class Coordinates:
+    """The sampler's coordinates of some of a fit's parameters, in which its posterior is nearest to normal."""
+
+    model: ModelBase
+    slots: tuple[Slot, ...]
+    numbers: Array
+    data: Data
+
+    @property
+    def names(self) -> list[str]:
+        return [slot.name for slot in self.slots if slot.family]
+
+    @property
+    def fixed(self) -> dict[str, float]:
+        return {slot.name: self.numbers[SLOTS * i] for i, slot in enumerate(self.slots) if not slot.family}
+
+    def of(self, draws: Values) -> dict[str, Array]:
+        return self._in_blocks(
+            draws,
+            lambda part: dict(
+                zip(self.names, unconstrain(self.model, self.slots, self.numbers, part, self.data), strict=True)
+            ),
+        )
+
+    def parameters(self, x: Values) -> dict[str, Array]:
+        return self._in_blocks(
+            x,
+            lambda part: constrain(self.model, self.slots, self.numbers, list(part.values()), self.data, NUMPY)[0],
+        )
+
+    def _in_blocks(self, values: Values, convert: Callable[[Values], Values]) -> dict[str, Array]:
+        """A bound may depend on every row of the data, for every draw."""
+        if not self.names:
+            return {}
+        count, step = len(values[self.names[0]]), max(1, 2_000_000 // len(self.data.get("y", [0])))
+        with np.errstate(all="ignore"):
+            parts = [
+                convert({name: values[name][at : at + step, None] for name in self.names})
+                for at in range(0, count, step)
+            ]
+        return {name: np.concatenate([part[name][:, 0] for part in parts]) for name in self.names}

@@ -1,14 +1,17 @@
 """A fitted model: its posterior draws and all that went into them."""
 
 import os
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from calib.calibration.coordinates import Coordinates, layout
 from calib.calibration.model import Data, ModelBase
 from calib.calibration.priors import Prior, prior_text
 from calib.core.arrays import spread_out
+from calib.core.distributions import Distribution
 from calib.core.records import Array, Finding, Record
 from calib.tables.table import AS_GIVEN, WORKING, Column, Table
 
@@ -104,6 +107,17 @@ class Fit:
         logged = {parameter.name for parameter in self.definition.parameters if parameter.coefficient}
         means = {name: np.exp(np.log(x).mean()) if name in logged else x.mean() for name, x in self.draws.items()}
         return {name: np.full((1, 1), value) for name, value in means.items()}
+
+    def coordinates(self, names: Collection[str]) -> Coordinates:
+        """Of `names` and the curve's parameters, on which offsets and bounds may depend."""
+        model = self.definition
+        wanted = {*names, *(parameter.name for parameter in model.sampled if not parameter.is_scatter)}
+        priors = {name: prior for name, prior in self.distributions.items() if name in wanted}
+        if self.sampling.get("imported"):  # its draws need not obey calib's priors or bounds
+            bounds = {p.name: Distribution("Normal", (0.0, 1.0), p.lower, p.upper) for p in model.sampled}
+            priors = {name: prior if isinstance(prior, float) else bounds[name] for name, prior in priors.items()}
+            return Coordinates(ModelBase({}), *layout(model, priors), {})
+        return Coordinates(model, *layout(model, priors), model.prepare(self.table))
 
     def pinned(self, columns: list[Column]) -> list[Column]:
         """Columns for new data: in this fit's units, and required if the fit used them as conditions."""

@@ -40,21 +40,14 @@ class TensorNamespace:
         far = pt.log(pt.erfcx(-low / 2**0.5) / 2) - low**2 / 2
         return pt.where(z < -1, far, pt.log1p(-pt.erfc(high / 2**0.5) / 2))
 
-    def logsumexp(self, x: Array) -> Array:
-        peak = pytensor.gradient.disconnected_grad(x.max(axis=-1))
-        return peak + pt.log(pt.exp(x - peak[..., None]).sum(axis=-1))
-
     def least(self, x: Array) -> Array:
         return x.min()
 
     def expand(self, x: Array, axes: int = 1) -> Array:
-        return pt.shape_padright(x, axes)
+        return pt.shape_padright(x, axes) if x.ndim else x
 
     def group_sum(self, x: Array, group: Array, like: Array) -> Array:
         return pt.zeros_like(like)[group].inc(x)
-
-    def scatter(self, x: Array, rows: Array, count: Array) -> Array:
-        return pt.zeros((count,))[rows].inc(x)
 
     def log_multinormal(self, residual: Array, covariance: Array) -> Array:
         # The value, plus terms that are zero but carry the known gradient: far cheaper than differentiating Cholesky.

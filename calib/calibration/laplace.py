@@ -69,7 +69,9 @@ def _rescaled(density: LogDensity, x: Array, root: Array) -> Array:
             drop = abs(2 * height - density(x + axis)[0] - density(x - axis)[0])
             if 0.1 < drop < 4:
                 break
-            axis *= 0.1 if not np.isfinite(drop) else np.clip(drop**-0.5, 0.1, 10) ** (0.5 if attempt > 25 else 1)
+            axis *= (
+                0.1 if not np.isfinite(drop) else (np.clip(drop, 0.01, 100) ** -0.5) ** (0.5 if attempt > 25 else 1)
+            )
     step = 1e-2
     curvature = np.array(
         [root.T @ (density(x - step * axis)[1] - density(x + step * axis)[1]) for axis in root.T]

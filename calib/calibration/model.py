@@ -63,7 +63,7 @@ class ModelBase:
     x_axis: str = ""
     curves_by: str = ""
     shaped_last: Sequence[str] = ()
-    """Parameters whose `offset`, `floor` or `ceiling` depends on the others."""
+    """Parameters whose `offset`, `floor` or `ceiling` depends on the others, each after those that it needs."""
 
     def __init__(self, settings: Mapping[str, object]) -> None:
         self.settings: Record = dict(settings)
@@ -124,8 +124,8 @@ class ModelBase:
         """What the number of rows says, where it says anything."""
         return 0.0
 
-    def simulate(self, p: Values, d: Data, z: Sequence[Array]) -> Array:
-        """The response for standard normals `z`, rising with each: of a new specimen unless p has "effect"."""
+    def simulate(self, p: Values, d: Data, z: Array) -> Array:
+        """The response for standard normals z[0], z[1], …, rising with each: of a new specimen unless p has "effect"."""
         raise NotImplementedError
 
     def median(self, p: Values, d: Data) -> Array:

@@ -12,7 +12,7 @@ type Prior = Distribution | float
 
 def expand_named(model: ModelBase, given: Mapping[str, object] | str) -> dict[str, object]:
     """A named set is given alone, or under the key "set" beside priors that override it."""
-    priors = {"set": given} if isinstance(given, str) else dict(given)
+    priors: dict[str, object] = {"set": given} if isinstance(given, str) else dict(given)
     if "set" not in priors:
         return priors
     name = str(priors.pop("set"))
@@ -20,7 +20,7 @@ def expand_named(model: ModelBase, given: Mapping[str, object] | str) -> dict[st
         raise unknown(f"set of priors for {model.name}:", name, model.named_priors)
     # A published additive scatter says nothing about scatter on a logarithm.
     additive = model.settings.get("likelihood") == "normal"
-    return {key: prior for key, prior in model.named_priors[name].items() if key != "s" or additive} | priors
+    return {**{key: prior for key, prior in model.named_priors[name].items() if key != "s" or additive}, **priors}
 
 
 def resolve_priors(model: ModelBase, given: Mapping[str, object]) -> dict[str, Prior]:

@@ -148,7 +148,7 @@ class Model(ModelBase):
                 return -np.log(-NUMPY.log_ndtr(z))
         return z
 
-    def simulate(self, p: Values, d: Data, z: Sequence[Array]) -> Array:
+    def simulate(self, p: Values, d: Data, z: Array) -> Array:
         effect = p["effect"] if "effect" in p else self.between(p) * z[1] if self.has_specimens else 0.0
         noise = self.spread(p, d, NUMPY) * self.noise(p, z[0])
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.calibration.coordinates import constrain, layout, unconstrain
+from calib.calibration.coordinates import Coordinates, layout, unconstrain
 from calib.calibration.density import Density
 from calib.calibration.laplace import find_modes
 from calib.calibration.model import Data, ModelBase
@@ -57,7 +57,9 @@ class Sampler:
                 name: float(prior.from_normal(rng.normal() if attempt else 0.0)) for name, prior in free.items()
             }
             values |= {name: value for name, value in guess.items() if attempt == 0 or rng.random() < 0.5}
-            yield unconstrain(self._model, self._slots, self._numbers, values, self._data)
+            yield np.array(
+                [np.ravel(x)[0] for x in unconstrain(self._model, self._slots, self._numbers, values, self._data)]
+            )
 
     def sample(self, settings: Record) -> Sample:
         import nutpie
@@ -104,7 +106,7 @@ class Sampler:
         nearest = (np.linalg.norm(np.linalg.solve(mode.root, (x - mode.x).T), axis=0).min() for mode in self.modes)
         draws, effects = self._natural(x, z[:, self._density.free :])
         shape = settings["chains"], settings["draws"]
-        draws = {name: np.broadcast_to(draws[name], (count, 1)).reshape(shape).copy() for name in self._priors}
+        draws = {name: draws[name].reshape(shape) for name in self._priors}
         return Sample(
             draws,
             None if effects is None else effects.reshape(*shape, -1),
@@ -133,15 +135,22 @@ class Sampler:
 
     def _natural(self, x: Array, z: Array) -> tuple[dict[str, Array], Array]:
         """The parameters from their coordinates `x`, and the specimen effects from theirs, `z`."""
-        d, x = self._data, x.T[..., None]
-        parts, effects = [], []
-        block = max(1, 2_000_000 // len(d["y"]))
-        with np.errstate(all="ignore"):
-            for start in range(0, len(z), block):
-                rows = slice(start, start + block)
-                p = constrain(self._model, self._slots, self._numbers, x[:, rows], d, NUMPY)[0]
-                parts.append({name: np.broadcast_to(value, x[0, rows].shape) for name, value in p.items()})
-                if "specimen" in d:
-                    effects.append(self._model.specimen_effects(parts[-1], d, z[rows], NUMPY)[0])
-        draws = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-        return draws, np.concatenate(effects) if effects else None
+        coordinates = Coordinates(self._model, self._slots, self._numbers, self._data)
+        free = coordinates.parameters(dict(zip(coordinates.names, x.T, strict=True)))
+        draws = {
+            name: free.get(name, np.full(len(x), prior) if isinstance(prior, float) else None)
+            for name, prior in self._priors.items()
+        }
+        return draws, effects_from(self._model, draws, self._data, z) if "specimen" in self._data else None
+
+
+def effects_from(model: ModelBase, draws: Mapping[str, Array], d: Data, z: Array) -> Array:
+    """Each specimen's effect under each draw, from coordinates `z` that are nearly standard normal."""
+    step = max(1, 2_000_000 // len(d["y"]))
+    blocks = (slice(start, start + step) for start in range(0, len(z), step))
+    return np.concatenate(
+        [
+            model.specimen_effects({name: x[rows, None] for name, x in draws.items()}, d, z[rows], NUMPY)[0]
+            for rows in blocks
+        ]
+    )

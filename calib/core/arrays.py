@@ -32,6 +32,11 @@ class NumPyNamespace:
 
         return log_ndtr(z)
 
+    def erfc(self, x: Array) -> Array:
+        from scipy.special import erfc
+
+        return erfc(x)
+
     def softplus(self, x: Array) -> Array:
         return np.logaddexp(0.0, x)
 
@@ -53,12 +58,6 @@ class NumPyNamespace:
         """Sums of the last axis by group number, for as many groups as `like` has."""
         order = np.argsort(group, kind="stable")
         return np.add.reduceat(x[..., order], np.searchsorted(group[order], np.arange(like.shape[-1])), axis=-1)
-
-    def scatter(self, x: Array, rows: Array, count: int) -> Array:
-        """`count` rows of zeros with `x` put at `rows`."""
-        whole = np.zeros((*x.shape[:-1], count))
-        whole[..., rows] = x
-        return whole
 
     def log_multinormal(self, residual: Array, covariance: Array) -> Array:
         root = np.linalg.cholesky(covariance)

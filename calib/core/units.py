@@ -185,7 +185,7 @@ def split_quantity(value: object) -> tuple[float, str] | None:
         if not found or re.match(r"[-*+,.^\d]", found[2].removeprefix("1/")) or not is_unit(found[2]):
             return None
         number, unit = float(found[1]), found[2]
-    elif isinstance(value, bool) or not hasattr(value, "__float__") or getattr(value, "ndim", 0):
+    elif isinstance(value, bool) or not hasattr(value, "__float__") or getattr(value, "ndim", 0) != 0:
         return None
     else:
         number, unit = float(value) if abs(value) < 1e308 else math.inf, ""  # type: ignore[arg-type]

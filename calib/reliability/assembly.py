@@ -15,7 +15,8 @@ from calib.core.units import STRESS_INTENSITY, conversion, split_quantity
 from calib.reliability.correlation import copula_root
 from calib.reliability.failure import ANY, FailureModel, Input, Role
 from calib.reliability.inputs import Inputs
-from calib.reliability.problem import Knowledge, Problem
+from calib.reliability.knowledge import Knowledge
+from calib.reliability.problem import Problem
 from calib.reliability.roles import Factor, Used, assign, draws_of, fit_of, refuse_broken_sets, scatter_source
 
 _EXTRAS = (
@@ -82,7 +83,12 @@ def assemble(
     inputs.order_derived(declared)
     factors = tuple(_factors(failure, role_of, available, options["scatter"]))
     wanted = {aliases.get(name, name) for name in mentioned}
-    knowledge = tuple(_knowledge(factor, failure, draws[factor.role], specs, wanted, inputs) for factor in factors)
+    knowledge = tuple(
+        source
+        for factor in factors
+        if factor.role in used
+        for source in _knowledge(factor, failure, used[factor.role], specs, wanted, inputs)
+    )
     scattered = [factor.normal for factor in factors if factor.source != "none"]
     normals = dict.fromkeys([*scattered, *failure.normals({factor.role: factor.source for factor in factors})])
     root = copula_root(inputs.random, options["correlation"] and _qualified_pairs(options["correlation"], aliases))
@@ -91,7 +97,7 @@ def assemble(
         inputs,
         tuple(normals),
         root,
-        tuple(source for source in knowledge if source.draws),
+        knowledge,
         factors,
         aliases,
     ), used
@@ -215,38 +221,39 @@ def _factors(
         role = role_of[name]
         own = [full.removeprefix(f"{name}.") for full in available if full.startswith(f"{name}.")]
         source = scatter_source(role, name, model, own, asked.get(name) if isinstance(asked, Mapping) else asked)
-        # A bias of lives, as crack-path has, works the other way on a rate. Roles of one kind are one material.
+        # A bias of lives, as crack-path has, works the other way on a rate. Both phases are of one part.
         sign = -1 if (model.quantity, role.acts_on) == ("life", "rate") else 1
-        shared = (
-            next(other for other in scattering if failure.models[other].kind == model.kind)
-            if role.draws_scatter
-            else name
-        )
+        shared = "before" if name == "after" and role.draws_scatter else name
         yield Factor(name, model, sign, source, f"scatter of {shared}", role.draws_scatter)
 
 
 def _knowledge(
     factor: Factor,
     failure: FailureModel,
-    draws: Mapping[str, Array],
-    specs: Mapping[str, object],
-    mentioned: set[str],
+    used: Used,
+    specs: Container[str],
+    mentioned: Container[str],
     inputs: Inputs,
-) -> Knowledge:
+) -> Iterator[Knowledge]:
     """The draws that this problem uses. Those that do not vary become constants."""
-    role, needed = factor.role, failure.needs(factor.role)
+    role, needed, fit, draws = factor.role, failure.needs(factor.role), fit_of(used), draws_of(used)
     names = [
         name
         for name in draws
         if needed is None or name in (*needed, *factor.parameters) or f"{role}.{name}" in mentioned
     ]
+    names = [name for name in names if name != "F_m"]  # variability, which the failure model draws for each part
     overridden = [name for name in names if f"{role}.{name}" in specs]
     refuse_broken_sets(role, {name: draws[name] for name in names}, overridden)
-    spread = {parameter.name for parameter in [*factor.model.parameters, *_EXTRAS] if parameter.is_scatter}
-    kept = {
-        f"{role}.{name}": draws[name]
-        for name in sorted(names, key=lambda name: name not in spread)
-        if name not in overridden
+    names = [name for name in names if name not in overridden]
+    inputs.constants |= {f"{role}.{name}": float(draws[name][0]) for name in names if np.ptp(draws[name]) == 0}
+    if not (names := [name for name in names if np.ptp(draws[name]) > 0]):
+        return
+    has_derived = any(name in fit.draws and name not in fit.distributions for name in names)
+    coordinates = fit.coordinates(fit.distributions if has_derived else names)
+    free = coordinates.of(draws) | {
+        name: np.log(draws[name]) if name == "s_m" else draws[name] for name in names if name not in fit.draws
     }
-    inputs.constants |= {name: float(values[0]) for name, values in kept.items() if np.ptp(values) == 0}
-    return Knowledge(role, {name: values for name, values in kept.items() if np.ptp(values) > 0})
+    spread = {parameter.name for parameter in [*factor.model.parameters, *_EXTRAS] if parameter.is_scatter}
+    free = {name: free[name] for name in sorted(free, key=lambda name: name not in spread)}
+    yield Knowledge(role, {f"{role}.{name}": draws[name] for name in names}, coordinates, free)

@@ -4,7 +4,7 @@ Every draw meets the same sample of variability, so sampling noise moves the ban
 is spread along the way to failure and weighted, so that it serves probabilities from nearly one down to 1e-15.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -70,14 +70,14 @@ def _one_group(
 
 
 def prepare_band(task: Task, centres: Array) -> Band:
-    """`centres` are points of the failure region that the method found, if any."""
+    """`centres` are the coordinates of variability of any points of the failure region that the method found."""
     from scipy.special import ndtr
 
     problem, rng = task.problem, generator(task.seed, "band")
     size = len(problem.variables)
     if not size:
         return Band(task, _all_rows(problem, rng, 2000), {}, np.ones(1))
-    directions = _directions(task, rng, np.reshape(centres, (-1, problem.size))[:, :size])
+    directions = _directions(task, rng, centres)
     # The origin is repeated, so that the sample is never much worse than a plain one.
     means = np.vstack(
         [(_RUNGS[:, None, None] * directions).reshape(-1, size), np.zeros((3 * len(directions), size))]
@@ -88,20 +88,32 @@ def prepare_band(task: Task, centres: Array) -> Band:
     weights = np.exp(np.log(len(means)) - NUMPY.logsumexp(u @ means.T - np.sum(means**2, axis=1) / 2)) / count
     # Draws are chosen evenly by rank of their margin, so 200 of them place the quantiles nearly as well as all.
     shares = _all_rows(problem, rng, task.sized(8000))
-    probes = np.vstack([2 * directions[:2], 4 * directions[:1]])
-    margins = [
-        problem.margins(
-            problem.on_rows(np.tile(probe, (len(shares), 1)), shares), task.at[[len(task.at) // 2]], len(shares)
-        )[:, 0]
-        for probe in probes
-    ]
-    ranked = shares[np.argsort(np.nan_to_num(np.sum(margins, axis=0)), kind="stable")]
+    ranked = shares[np.argsort(_scores(task, directions, shares), kind="stable")]
     return Band(
         task,
         ranked[((np.arange(_DRAWS) + 0.5) * len(ranked) / _DRAWS).astype(int)],
         problem.variability(u),
         weights,
     )
+
+
+def _scores(task: Task, directions: Array, shares: Array) -> Array:
+    """Each draw's margin at a few fixed points on the way to failure."""
+    problem, at = task.problem, task.at[[len(task.at) // 2]]
+    probes = (np.tile(probe, (len(shares), 1)) for probe in np.vstack([2 * directions[:2], 4 * directions[:1]]))
+    return np.nan_to_num(sum(problem.margins(problem.on_rows(u, shares), at, len(shares))[:, 0] for u in probes))
+
+
+def on_sound_maps(task: Task) -> Task:
+    """The task with each posterior whose smooth map fits badly taken from its own draws instead."""
+    problem, sources = task.problem, list(task.problem.knowledge)
+    for i, source in enumerate(sources):
+        if source.mismatch > source.allowed_mismatch:
+            directions = _directions(task, generator(task.seed, "ranking"), np.empty((0, len(problem.variables))))
+            shares = np.full((source.count, len(sources)), 0.5)
+            shares[:, i] = (np.arange(source.count) + 0.5) / source.count
+            sources[i] = source.ranked(_scores(task, directions, shares))
+    return replace(task, problem=replace(problem, knowledge=tuple(sources)))
 
 
 def _all_rows(problem: Problem, rng: np.random.Generator, count: int) -> Array:

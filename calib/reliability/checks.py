@@ -47,6 +47,22 @@ def precision(curve: Sequence[Record], method: str) -> Iterator[Finding]:
         )
 
 
+def against_sample(curve: Sequence[Record], failures: Array, count: int, method: str) -> Iterator[Finding]:
+    """A local approximation can be wrong by decades. A plain sample of `count` parts shows that, where it can."""
+    from scipy.stats import binom
+
+    for point, seen in zip(curve, failures, strict=True):
+        pf = point["pf"]
+        if (
+            pf is not None
+            and min(binom.cdf(seen, count, pf), binom.sf(seen - 1, count, pf)) < 1e-5
+            and not 0.5 < seen / count / max(pf, 1e-300) < 2
+        ):
+            message = f"{method} gives {pf:.3g}, but {seen:,} of {count:,} plain samples fail."
+            yield Finding("cross-check", "fail", message, 'Use method = "auto".', pf, seen / count)
+            return
+
+
 def about_fits(problem: Problem, used: Mapping[str, Used], uses_map: bool) -> Iterator[Finding]:
     for role, source in used.items():
         if source.status != OK:
@@ -68,17 +84,12 @@ def about_fits(problem: Problem, used: Mapping[str, Used], uses_map: bool) -> It
                 "Name the specimens or validate the fit, and leave `scatter` at its default.",
             )
     for knowledge in problem.knowledge if uses_map else ():
-        distance = knowledge.transport.mismatch(knowledge.draws)
-        limit = 0.025 + 2.2 / np.sqrt(knowledge.count)  # what the noise of the draws alone could give
+        distance, limit = knowledge.mismatch, knowledge.allowed_mismatch
         message = f"The smooth map of the posterior of {knowledge.role} is up to {distance:.3f} in probability from its draws."
-        yield Finding(
-            "transform",
-            graded(False, distance > limit),
-            message,
-            'Check with method = "monte-carlo", which uses the draws themselves.',
-            distance,
-            limit,
+        remedy = (
+            "The sampling methods used the draws themselves. Do not trust FORM, SORM or the response surface here."
         )
+        yield Finding("transform", graded(False, distance > limit), message, remedy, distance, limit)
 
 
 def extrapolation(problem: Problem, used: Mapping[str, Used], v: Values, early: Array) -> Iterator[Finding]:

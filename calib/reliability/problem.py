@@ -5,7 +5,6 @@ A point has the coordinates of variability first, then those of knowledge.
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -14,27 +13,8 @@ from calib.core.errors import InputError, listed
 from calib.core.records import Array, Values
 from calib.reliability.failure import FailureModel
 from calib.reliability.inputs import Inputs
+from calib.reliability.knowledge import Knowledge
 from calib.reliability.roles import Factor
-from calib.reliability.transport import Transport
-
-
-@dataclass(frozen=True)
-class Knowledge:
-    """The joint draws of one posterior, by qualified name. They are only ever taken as whole rows."""
-
-    role: str
-    draws: dict[str, Array]
-
-    @property
-    def count(self) -> int:
-        return len(next(iter(self.draws.values())))
-
-    def rows(self, index: Array) -> dict[str, Array]:
-        return {name: values[index] for name, values in self.draws.items()}
-
-    @cached_property
-    def transport(self) -> Transport:
-        return Transport.fitted(self.draws)
 
 
 @dataclass(frozen=True)
@@ -55,6 +35,11 @@ class Problem:
 
     @property
     def coordinates(self) -> list[str]:
+        return self.variables + [name for source in self.knowledge for name in source.axes]
+
+    @property
+    def varying(self) -> list[str]:
+        """The values that differ from sample to sample."""
         return self.variables + [name for source in self.knowledge for name in source.draws]
 
     @property
@@ -72,7 +57,7 @@ class Problem:
         members = [np.flatnonzero(labels == label).tolist() for label in dict.fromkeys(labels)]
         groups = {" + ".join(names[i] for i in group): group for group in members}
         return groups | {
-            f"posterior of {source.role}": [self.coordinates.index(name) for name in source.draws]
+            f"posterior of {source.role}": [self.coordinates.index(name) for name in source.axes]
             for source in self.knowledge
         }
 
@@ -89,8 +74,8 @@ class Problem:
         """The values at points of shape (count, size), with each posterior through its smooth map."""
         values, start = self.variability(u), len(self.variables)
         for source in self.knowledge:
-            values |= source.transport(u[:, start : start + len(source.draws)])
-            start += len(source.draws)
+            values |= source.at_points(u[:, start : start + len(source.axes)])
+            start += len(source.axes)
         return self.completed(values)
 
     def drawn(self, rng: np.random.Generator, count: int, quasi: bool = False) -> tuple[dict[str, Array], Array]:
@@ -114,10 +99,7 @@ class Problem:
 
     def known(self, shares: Array) -> dict[str, Array]:
         """One whole draw of each posterior for each row of `shares`, which lie between 0 and 1."""
-        rows = [
-            source.rows(np.minimum(shares[:, i] * source.count, source.count - 1).astype(int))
-            for i, source in enumerate(self.knowledge)
-        ]
+        rows = [source.rows(shares[:, i]) for i, source in enumerate(self.knowledge)]
         return {name: values for row in rows for name, values in row.items()}
 
     def completed(self, random: Values) -> dict[str, Array]:
@@ -150,7 +132,7 @@ class Problem:
         if not undefined.any():
             return
         row = int(np.argmax(undefined))
-        varying = {name: v[name] for name in [*self.inputs.random, *self.coordinates[len(self.variables) :]]}
+        varying = {name: v[name] for name in self.varying}
         # The inputs that are most unusual where it has no value are the likely cause.
         unusual = sorted(
             varying,

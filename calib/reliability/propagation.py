@@ -13,7 +13,7 @@ from calib.core.records import OK, UNCONVERGED, Array, Finding, Record, plain
 from calib.core.units import stated
 from calib.core.workers import Workers
 from calib.reliability import checks
-from calib.reliability.band import prepare_band
+from calib.reliability.band import on_sound_maps, prepare_band
 from calib.reliability.exact import exact_estimates
 from calib.reliability.failure import some
 from calib.reliability.inverse import life_at
@@ -25,7 +25,7 @@ from calib.reliability.roles import Used, fit_of
 from calib.reliability.sensitivity import sobol_indices
 
 _LIFE_LEVELS = {"q1": 0.01, "q5": 0.05, "median": 0.5, "q95": 0.95}
-_DIRECT = ("monte-carlo",)
+_NEED_NO_SLOPE = ("auto", "importance", "subset")
 
 
 def propagated(problem: Problem, used: Mapping[str, Used], options: Record, seed: int, workers: Workers) -> Risk:
@@ -33,14 +33,14 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Record, seed
     refuse_unknown("method in `also`:", options["also"], METHODS)
     unit, size = _time_unit(problem, options)
     task = Task(problem, np.ones(1), seed, workers, options["samples"], options["precision"], options["sobol"])
-    parts, lives = _survey(task, options)
+    parts, lives = _survey(task, options, size)
     task = (
         replace(task, at=np.array(sorted(set(options["at"] or _spread_of(lives / size)))) * size)
         if failure.life_unit
         else task
     )
     exact = exact_estimates(task, options["method"])
-    estimates = exact[0] if exact else METHODS[options["method"]](task)
+    estimates = exact[0] if exact else _by(options["method"], task)
     targets = np.array(options["target_pf"])
     each_pf, each_life, others = (
         (exact[1], np.empty((1, 0)), 0) if exact else _over_knowledge(task, estimates, targets)
@@ -58,7 +58,7 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Record, seed
         "reason": " ".join(reasons),
     }
     results |= {
-        "evaluations": _spent(estimates, options["method"]),
+        "evaluations": _spent(estimates),
         "at_unit": unit,
         "curve": curve,
         "life": _life_summary(lives / size) if failure.has_life else None,
@@ -80,6 +80,9 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Record, seed
     findings += [*checks.precision(curve, options["method"]), *checks.about_fits(problem, used, uses_map)]
     results |= _provenance(problem, used, options, seed) | {"other_evaluations": others + len(lives)}
     exhibits = []
+    if parts is not None and not exact and (failure.has_life or len(task.at) == 1):
+        failures = np.sum(lives[:, None] < (task.at if failure.has_life else 0.0), axis=0)
+        findings += checks.against_sample(curve, failures, len(lives), options["method"])
     if parts is not None:
         few = some(parts, slice(2048))
         first = lives[:2048] <= np.quantile(lives[:2048], 0.05, method="inverted_cdf")
@@ -87,9 +90,28 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Record, seed
             findings += [*checks.extrapolation(problem, used, few, first), *failure.review(few)]
             results |= failure.estimates(few)
             exhibits = list(failure.exhibits(few, task.at, (unit or "", size)))
-    return Risk(
-        plain(results), tuple(dict.fromkeys(findings)), tuple(exhibits), _failed_table(problem, estimates[-1])
-    )
+    return Risk(plain(results), tuple(dict.fromkeys(findings)), tuple(exhibits), estimates[-1].failed or {})
+
+
+def _by(method: str, task: Task) -> list[Estimate]:
+    """With failed points turned into values and centres cut to their variability, since the axes may differ."""
+    task = on_sound_maps(task) if method in _NEED_NO_SLOPE else task
+    problem, found = task.problem, METHODS[method](task)
+    failed = found[-1].failed
+    if failed is not None:
+        values = failed if isinstance(failed, dict) else problem.at_points(failed[:10_000])
+        found[-1] = replace(
+            found[-1],
+            failed={
+                name: values[name]
+                for name in [*problem.varying, *problem.inputs.derived]
+                if np.ndim(values.get(name, 0))
+            },
+        )
+    return [
+        replace(one, centres=np.reshape(one.centres, (-1, problem.size))[:, : len(problem.variables)])
+        for one in found
+    ]
 
 
 def _time_unit(problem: Problem, options: Record) -> tuple[str | None, float]:
@@ -116,7 +138,7 @@ def _time_unit(problem: Problem, options: Record) -> tuple[str | None, float]:
         raise InputError(f"at_unit: {error}") from None
 
 
-def _survey(task: Task, options: Record) -> tuple[dict[str, Array] | None, Array]:
+def _survey(task: Task, options: Record, unit_size: float) -> tuple[dict[str, Array] | None, Array]:
     """An even sample of parts with their lives (or margins), which also meets any input that has no value."""
     problem = task.problem
     if not problem.failure.is_open and not problem.failure.has_life:
@@ -128,7 +150,7 @@ def _survey(task: Task, options: Record) -> tuple[dict[str, Array] | None, Array
     )
     parts, _ = problem.drawn(generator(task.seed, "survey"), count, quasi=True)
     rows = np.array_split(np.arange(count), max(count // 2048, 1))
-    at = np.array(options["at"][-1:] if options["at"] and not problem.failure.has_life else [1.0])
+    at = np.array([max(options["at"]) * unit_size if options["at"] and not problem.failure.has_life else 1.0])
     margins = np.concatenate(
         list(task.workers.map(partial(_margins, problem, at), ((some(parts, chunk), len(chunk)) for chunk in rows)))
     )
@@ -166,9 +188,7 @@ def _life_summary(lives: Array) -> Record:
 def _over_knowledge(task: Task, estimates: Sequence[Estimate], targets: Array) -> tuple[Array, Array, int]:
     if not task.problem.knowledge:
         return None, None, 0
-    band = prepare_band(
-        task, np.concatenate([np.reshape(estimate.centres, (-1, task.problem.size)) for estimate in estimates])
-    )
+    band = prepare_band(task, np.concatenate([estimate.centres for estimate in estimates]))
     return *band.for_each_draw(task.at, targets), band.evaluations
 
 
@@ -200,10 +220,8 @@ def _point(estimate: Estimate, at: float | None, each_pf: Array) -> Record:
     )
 
 
-def _spent(estimates: Sequence[Estimate], method: str) -> int:
-    """One Monte Carlo sample serves every time."""
-    counts = [estimate.evaluations for estimate in estimates]
-    return max(counts) if method in _DIRECT else sum(counts)
+def _spent(estimates: Sequence[Estimate]) -> int:
+    return max(one.shared for one in estimates) + sum(one.evaluations - one.shared for one in estimates)
 
 
 def _target_lives(
@@ -220,7 +238,7 @@ def _target_lives(
             near, further = np.quantile(ordinary, [level, min(5 * level, (1 + level) / 2)])
             slope = (ndtri(min(5 * level, (1 + level) / 2)) - ndtri(level)) / max(further - near, 1e-9)
             start = np.exp(near + (ndtri(target) - ndtri(level)) / slope)
-            life, error, _ = life_at(target, lambda time: METHODS[method](task.only(time))[0], start, slope)
+            life, error, _ = life_at(target, lambda time: _by(method, task.only(time))[0], start, slope)
         lower = (
             life
             if each_life is None or life is None or not each_life.size
@@ -243,7 +261,7 @@ def _side_by_side(
     task: Task, method: str, estimates: Sequence[Estimate], others: Sequence[str], size: float
 ) -> Iterator[Record]:
     by_method = {method: estimates} | {
-        name: METHODS[name](replace(task, samples=None)) for name in others if name != method
+        name: _by(name, replace(task, samples=None)) for name in others if name != method
     }
     for i, time in enumerate(task.at):
         for name, found in by_method.items():
@@ -281,7 +299,7 @@ def _provenance(problem: Problem, used: Mapping[str, Used], options: Record, see
         "synthetic": any(fit_of(source).table.synthetic or source.table.synthetic for source in used.values()),
         "scatter": {factor.role: factor.source for factor in problem.factors if factor.is_scattered},
         "bias_corrected": [
-            role for role in problem.failure.models if f"{role}.b_m" in {*problem.coordinates, *inputs.constants}
+            role for role in problem.failure.models if f"{role}.b_m" in {*problem.varying, *inputs.constants}
         ],
         "inputs": described | {name: expression.text for name, expression in inputs.derived.items()},
         "options": {
@@ -289,13 +307,4 @@ def _provenance(problem: Problem, used: Mapping[str, Used], options: Record, see
             for name, value in problem.failure.settings.items()
             if isinstance(value, str | bool | int | float)
         },
-    }
-
-
-def _failed_table(problem: Problem, last: Estimate) -> dict[str, Array]:
-    if last.failed is None:
-        return {}
-    values = last.failed if isinstance(last.failed, dict) else problem.at_points(last.failed[:10_000])
-    return {
-        name: values[name] for name in [*problem.coordinates, *problem.inputs.derived] if np.ndim(values.get(name))
     }

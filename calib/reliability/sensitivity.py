@@ -1,6 +1,7 @@
 """Sobol indices of log life, or of the margin, with each posterior and each set of correlated inputs as one group."""
 
 from functools import partial
+from operator import itemgetter
 
 import numpy as np
 
@@ -41,10 +42,11 @@ def sobol_indices(task: Task) -> tuple[Record, int]:
         }
         for swapped in outputs[2:]
     ]
-    rows = sorted(
+    rows: list[Record] = sorted(
         ({"input": name, **index} for name, index in zip(groups, indices, strict=False)),
-        key=lambda row: -row["total"],
-    )  # type: ignore[operator]
+        key=itemgetter("total"),
+        reverse=True,
+    )
     return {
         "of": "ln life" if problem.failure.has_life else "the margin",
         "indices": rows,

@@ -18,7 +18,6 @@ _SIGNIFICANT = 3.5
 @dataclass(frozen=True)
 class Conditional:
     name: str
-    is_logged: bool
     location: Array
     log_scale: Array
     shape: Array
@@ -27,8 +26,7 @@ class Conditional:
     def value(self, earlier: Array, z: Array) -> Array:
         shift, log_scale, skew, log_tail = self.shape
         standard = shift + np.exp(log_scale) * np.sinh((np.arcsinh(z) + skew) * np.exp(log_tail))
-        x = _features(earlier, 2) @ self.location + np.exp(_features(earlier, 1) @ self.log_scale) * standard
-        return np.exp(x) if self.is_logged else x
+        return _features(earlier, 2) @ self.location + np.exp(_features(earlier, 1) @ self.log_scale) * standard
 
 
 def _features(z: Array, degree: int) -> Array:
@@ -87,29 +85,16 @@ class Transport:
 
     @classmethod
     def fitted(cls, draws: Mapping[str, Array]) -> "Transport":
-        """`draws` come in the order of conditioning, with the parameters of scatter first."""
-        from scipy.stats import skew
-
+        """`draws` are unbounded, and come in the order of conditioning, with the parameters of scatter first."""
         z = np.empty((len(next(iter(draws.values()))), 0))
         conditionals = []
-        for name, values in draws.items():
-            # The logarithm keeps a positive parameter positive, but would bend one that is already symmetric.
-            with np.errstate(all="ignore"):
-                is_logged = bool(
-                    values.min() > 0
-                    and (
-                        values.mean() < 8 * values.std()
-                        or abs(skew(np.log(values))) + 0.05 < abs(skew(values))
-                        or not values.std() < np.inf
-                    )
-                )
-            x = np.log(values) if is_logged else values
+        for name, x in draws.items():
             location = _regression(_features(z, 2), x, 1 + z.shape[1])
             residuals = x - _features(z, 2) @ location
             log_scale = _log_scale(_features(z, 1), residuals)
             standard = residuals * np.exp(-_features(z, 1) @ log_scale)
             shape = _shape(standard)
-            conditionals.append(Conditional(name, is_logged, location, log_scale, shape))
+            conditionals.append(Conditional(name, location, log_scale, shape))
             z = np.column_stack([z, _to_normal(standard, shape)[0]])
         return cls(tuple(conditionals))
 
@@ -122,9 +107,7 @@ class Transport:
 
         rng, size = generator(0, "transport"), len(self.conditionals)
         real, made = (
-            np.column_stack(
-                [np.log(values[part.name]) if part.is_logged else values[part.name] for part in self.conditionals]
-            )
+            np.column_stack([values[part.name] for part in self.conditionals])
             for values in (draws, self(sobol_normals(8192, size, rng)))
         )
         real, made = real / real.std(axis=0), made / real.std(axis=0)

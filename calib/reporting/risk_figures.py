@@ -106,7 +106,7 @@ def of_plan(record: Record) -> Iterator[Chart]:
                     colour,
                 )
                 for kind in ("line", "points")
-            ]  # type: ignore[arg-type]
+            ]
         yield Chart(
             "Where to test next",
             "Stress of the further tests [MPa]",

@@ -19,4 +19,4 @@ def register[T: type](model: T) -> T:
         raise InputError(
             "register takes a class. Subclass calib.Model or calib.FailureModel, and pass the class itself."
         )
-    return model  # type: ignore[return-value]
+    return model

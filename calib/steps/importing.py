@@ -9,7 +9,8 @@ import numpy as np
 
 from calib.calibration.options import CODA
 from calib.calibration.priors import expand_named, resolve_priors
-from calib.calibration.sampler import Sample
+from calib.calibration.sampler import Sample, effects_from
+from calib.core.arrays import generator
 from calib.core.errors import InputError, listed, place, refuse_unknown
 from calib.core.expressions import parse_expression
 from calib.core.options import among, read_options
@@ -115,17 +116,9 @@ def _parameters(
 
 def _effects(model: "ModelBase", table: Table, draws: Mapping[str, Array]) -> Array:
     """Each specimen's effect, drawn from its conditional given each imported draw. Exact for lognormal scatter."""
-    from calib.core.arrays import NUMPY, generator
-
     d = model.prepare(table) if table.rows else {}
     if "specimen" not in d:
         return None
-    rng, count = generator(1, "effects"), int(d["specimen"].max()) + 1
-    chains = range(len(next(iter(draws.values()))))
-    columns = ({name: values[chain, :, None] for name, values in draws.items()} for chain in chains)
-    return np.array(
-        [
-            model.specimen_effects(p, d, rng.standard_normal((len(p["s_specimen"]), count)), NUMPY)[0]
-            for p in columns
-        ]
-    )
+    shape = next(iter(draws.values())).shape
+    z = generator(1, "effects").standard_normal((shape[0] * shape[1], int(d["specimen"].max()) + 1))
+    return effects_from(model, {name: values.ravel() for name, values in draws.items()}, d, z).reshape(*shape, -1)

@@ -71,7 +71,8 @@ def reduced(data: Any, keys: Record) -> Table:
     table = with_loading(read_checked(data, columns, **reading), geometry, options, optional)
     if "specimen" not in table:
         table = replace(table, columns=dict(table) | {"specimen": np.full(table.rows, "1")})
-    gamma, parts, short = interaction_table(options["interaction"]), [], []
+    gamma, short = interaction_table(options["interaction"]), []
+    parts: list[dict[str, Array]] = []
     for name, rows in in_test_order(table).items():
         found = [_rates(stage, centre, options, gamma) for stage, centre in _stages(table.take(rows), geometry)]
         parts += filter(None, found)

@@ -177,7 +177,8 @@ class Fits:
         if not section.own["by"]:
             self.held |= {section.name: held} if held else {}
             return {section.name: table}
-        column, tables = grouping_column(table, section.own["by"]), {}
+        column = grouping_column(table, section.own["by"])
+        tables: dict[str, Table] = {}
         groups, held_groups = table.groups(column), held.groups(column) if held else {}
         limits.within(len(groups), limits.GROUPS, f"values of {column}", "Choose a column with fewer.")
         taken = {other.name.lower() for other in self.study.of_kind("fit")}

@@ -48,7 +48,7 @@ def match_columns(grid: Grid, wanted: Sequence[Column], named: Mapping[str, str]
 
 def _named(grid: Grid, header: str) -> Match:
     for same in (lambda text: text == header, lambda text: key(header) in (key(text), key(split_header(text)[0]))):
-        found = [position for position, text in enumerate(grid.headers) if same(text)]  # type: ignore[no-untyped-call]
+        found = [position for position, text in enumerate(grid.headers) if same(text)]
         if len(found) > 1:
             raise InputError(f"{grid.source} has {len(found)} columns called '{header}'. Rename all but one.")
         if found:

@@ -1,7 +1,5 @@
 """Whether rows offered as new are ones that a fit has already seen."""
 
-from collections import Counter
-
 import numpy as np
 
 from calib.calibration.fit import Fit
@@ -33,10 +31,10 @@ def seen_rows(fit: Fit, new: Table) -> Array:
     same_file = np.isin(_content(new), list({content for content, _ in places}))
     same_line = np.array([place in places for place in zip(_content(new), new[LINE], strict=True)])
     # Across files, run-outs and rounded values repeat by chance, about as often as they do within a file.
-    flag = next((column.name for column in model.columns if column.kind == "flag" and column.name in old), None)
+    flag = next((column.name for column in model.columns if column.kind == "flag" and column.name in old), "")
     old_measured, new_measured = (
         table[flag] == 0 if flag in table else np.ones(table.rows, dtype=bool) for table in (old, new)
-    )  # type: ignore[index]
+    )
     suspects = equal & ~same_file & new_measured
     measured = old_points[old_measured]
     tied = (
@@ -55,7 +53,7 @@ def _content(table: Table) -> list[str]:
     """A file renamed is still the same file, but each sheet of a workbook is its own."""
     names = {
         origin: origin.partition(", sheet ")[2] or origin.rpartition("#")[2] or origin
-        for origin in Counter(table[ORIGIN])
+        for origin in map(str, set(table[ORIGIN]))
     }
     return [names[origin] for origin in table[ORIGIN]]
 

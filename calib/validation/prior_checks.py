@@ -52,7 +52,7 @@ def prior_dominated(fit: Fit) -> Finding:
 def prior_conflict(fit: Fit) -> Finding:
     """Power-scaling (Kallioinen and others 2024): a parameter sensitive to both prior and likelihood is in conflict."""
     p, model, scores = fit.thinned(_DRAWS), fit.definition, _prior_scores(fit)
-    log_prior = sum(
+    log_prior: Array = sum(
         prior.log_density(p[name][:, 0])
         for name, prior in fit.distributions.items()
         if not isinstance(prior, float)
@@ -61,7 +61,9 @@ def prior_conflict(fit: Fit) -> Finding:
     log_prior = log_prior + sum(
         np.log(p[name][:, 0]) for name in scores if getattr(fit.distributions[name], "family", "") == "LogNormal"
     )
-    log_likelihood = sum(block.sum(axis=1) for block in pointwise(fit, _DRAWS if fit.table.rows <= 20_000 else 400))
+    log_likelihood: Array = sum(
+        block.sum(axis=1) for block in pointwise(fit, _DRAWS if fit.table.rows <= 20_000 else 400)
+    )
     to_prior = _sensitivity(p, log_prior, scores)
     p = p if len(log_likelihood) == len(log_prior) else fit.thinned(400)
     log_likelihood = log_likelihood + np.ravel(model.log_likelihood_of_count(p, model.prepare(fit.table), NUMPY))

@@ -26,14 +26,12 @@ class CrackPath(ModelBase):
     """Measured crack paths: cycles at fixed lengths, or lengths at fixed cycles. One specimen is one result."""
 
     name = "crack-path"
-    equation = (
-        "da/dN = C_j ΔK^n_j · exp(e(a)), with (ln C_j, n_j) bivariate normal and e correlated along the crack"
-    )
+    equation = "da/dN = C_j ΔK^n_j · exp(bend(ΔK) + e(a)), with (ln C_j, n_j) bivariate normal and e correlated along the crack"
     kind = "fatigue-growth"
     quantity = "life"
     response = "cycles"
     noises = 3
-    sampling = {"draws": 750, "tune": 400}
+    sampling = {"draws": 800, "tune": 400, "target_accept": 0.92}
     options = (
         Option("geometry", "The specimen", choices=tuple(SHAPES), required=True),
         *loading_options(("stress_max", "load_max", "R", "width", "thickness")),
@@ -44,6 +42,7 @@ class CrackPath(ModelBase):
             unit="m",
             lower=0,
         ),
+        Option("bend", "Fit the departure from a power law that all specimens share", "flag", True),
         Option(
             "increments",
             "Each path is fitted through at most this many increments",
@@ -57,6 +56,7 @@ class CrackPath(ModelBase):
     def __init__(self, settings: Record) -> None:
         super().__init__(settings)
         self.geometry = settings.get("geometry") or "centre-crack"
+        self.bends = [f"bend_{degree}" for degree in (2, 3, 4)] * settings["bend"]
         self.columns = (*RECORD_COLUMNS, *loading_columns(self.geometry))
         reading = scatter(
             "s_reading", "LogNormal(median=0.03, sd_log=1.2) mm", "Standard deviation of one reading", "m"
@@ -65,6 +65,10 @@ class CrackPath(ModelBase):
             replace(COEFFICIENT, help="Median coefficient, against MPa·√m"),
             replace(EXPONENT, help="Mean exponent"),
             *[LAMBDA] * settings.get("has_lambda", False),
+            *(
+                Parameter(name, "Normal(mean=0, sd=0.3)", help="Legendre term of the shared bend in ln rate")
+                for name in self.bends
+            ),
             scatter("s_specimen", "HalfNormal(scale=0.3)", "Scatter of ln rate between specimens, at the pivot ΔK"),
             scatter("s_n", "HalfNormal(scale=0.5)", "Scatter of n between specimens"),
             Parameter(
@@ -115,8 +119,12 @@ class CrackPath(ModelBase):
             )
         has_lambda = bool(np.ptp(np.maximum(table["R"], 0)) > 0.01) or "lambda" in given_priors
         dK = through_intensity(self.geometry, table["a"], table) * (1 - table["R"])
-        facts = {"has_lambda": has_lambda, "fits_reading": self.settings["reading_error"] is None}
-        facts |= {"pivot": float(np.exp(np.log(dK).mean())), "pilot_n": 3.0}
+        facts: Record = {"has_lambda": has_lambda, "fits_reading": self.settings["reading_error"] is None}
+        facts |= {
+            "pivot": float(np.exp(np.log(dK).mean())),
+            "pilot_n": 3.0,
+            "dK_range": [float(dK.min()), float(dK.max())],
+        }
         d = type(self)(self.settings | facts).prepare(table)
         return facts | {"pilot_n": float(np.clip(self.start(d)["n"], 0.5, 12))}
 
@@ -185,8 +193,9 @@ class CrackPath(ModelBase):
         differencing = 2 * np.eye(count) - np.eye(count, k=1) - np.eye(count, k=-1)
         return {
             "K": K,
-            "R": R,
+            "R": np.broadcast_to(R, K.shape),
             "lever": np.log(K * (1 - R) / self.settings["pivot"]) * used,
+            "position": self.position(K * (1 - R)),
             "used": used * 1.0,
             "step": step,
             "gap": path_scatter.gaps(edges),
@@ -202,6 +211,16 @@ class CrackPath(ModelBase):
             if "lambda" in p
             else paris(p["C"], p["n"], d["R"], xp)
         )
+
+    def position(self, dK: Array) -> Array:
+        """ln ΔK from −1 to 1 across the calibrated range, and held at the ends beyond it."""
+        low, high = np.log(self.settings["dK_range"])
+        return np.clip(2 * (np.log(dK) - low) / (high - low) - 1, -1, 1)
+
+    def bend(self, p: Values, x: Array) -> Array:
+        """What all specimens add to ln rate at `position` x. Left out, it would be taken for scatter between them."""
+        legendre = (1.5 * x**2 - 0.5, (2.5 * x**2 - 1.5) * x, (4.375 * x**2 - 3.75) * x**2 + 0.375)
+        return sum(p[name] * term for name, term in zip(self.bends, legendre, strict=False))
 
     def power_of_K(self, p: Values) -> Array:
         return p["n"]
@@ -226,9 +245,9 @@ class CrackPath(ModelBase):
         diagonal = d["same"] * xp.expand(xp.where(d["used"] > 0, own, 1 / (2 * np.pi)))  # padding has density one
         noise = cell.get("s_reading", d["reading_error"]) ** 2 * d["reading"]
         # Half the variance is added so that the mean number of cycles, at any step, is the law's.
-        return self.law(row, d, xp).log_rate(d["K"], xp) + own / 2, _outer(level) + _outer(
-            tilt
-        ) + along + diagonal + noise
+        return self.law(row, d, xp).log_rate(d["K"], xp) + self.bend(row, d["position"]) + own / 2, _outer(
+            level
+        ) + _outer(tilt) + along + diagonal + noise
 
     def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
         mean, covariance = self.moments(p, d, xp)
@@ -239,15 +258,24 @@ class CrackPath(ModelBase):
         (log_C, n), s = least_squares(d["log_rate"][used], np.log(d["K"] * (1 - d["R"]))[used])
         return {"C": np.exp(log_C), "n": n, "s": s, "s_specimen": s / 2, "s_n": 0.1}
 
-    def simulate(self, p: Values, d: Data, z: Sequence[Array]) -> Array:
+    def simulate(self, p: Values, d: Data, z: Array) -> Array:
         """The life from the first size to the last."""
         row = {name: NUMPY.expand(value) for name, value in p.items()}
         law = self.part_law(row, d["R"], [-NUMPY.expand(noise) for noise in z[:2]])
-        spent = d["used"] * d["step"] * np.exp(-law.log_rate(d["K"]))
+        spent = d["used"] * d["step"] * np.exp(-law.log_rate(d["K"]) - self.bend(row, d["position"]))
         life = spent.sum(axis=-1)
         variance = p["s"] ** 2 * path_scatter.weighted_variance(d["step"], spent / life[..., None], row["length"])
         # An error in the first reading moves the start of the life, where growth is slowest.
-        variance = variance + (p.get("s_reading", d["reading_error"]) * spent[..., 0] / d["step"][:, 0] / life) ** 2
+        variance = (
+            variance
+            + (
+                (p["s_reading"] if "s_reading" in p else d["reading_error"])
+                * spent[..., 0]
+                / d["step"][:, 0]
+                / life
+            )
+            ** 2
+        )
         return life * np.exp(np.sqrt(variance) * z[2] - variance / 2)
 
     def derive(self, p: Values, z: Array) -> dict[str, Array]:

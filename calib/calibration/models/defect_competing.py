@@ -1,7 +1,5 @@
 """Block maxima that come from two populations of defects."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from calib.calibration.model import Data
@@ -37,5 +35,5 @@ class DefectCompeting(DefectSizes):
         )
         return xp.logaddexp(z1 - xp.log(scale_1), z2 - xp.log(scale_2)) - xp.exp(z1) - xp.exp(z2)
 
-    def simulate(self, p: Values, d: Data, z: Sequence[Array]) -> Array:
+    def simulate(self, p: Values, d: Data, z: Array) -> Array:
         return self.return_level(p, -1 / NUMPY.log_ndtr(z[0]))

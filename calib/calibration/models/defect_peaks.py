@@ -1,6 +1,6 @@
 """Defects above a detection threshold: peaks over threshold."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -73,7 +73,7 @@ class DefectPeaks(DefectSizes):
     def log_likelihood_of_count(self, p: Values, d: Data, xp: Namespace) -> Array:
         return d["y"].shape[0] * xp.log(p["density"]) - p["density"] * d["extent"] if "density" in p else 0.0
 
-    def simulate(self, p: Values, d: Data, z: Sequence[Array]) -> Array:
+    def simulate(self, p: Values, d: Data, z: Array) -> Array:
         return d["threshold"] - p["scale"] * NUMPY.log_ndtr(-z[0])
 
     def populations(self, p: Values) -> list[tuple[Array, Array]]:

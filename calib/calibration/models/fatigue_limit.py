@@ -1,6 +1,6 @@
 """The random fatigue limit model of Pascual and Meeker (1999)."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -22,17 +22,25 @@ class FatigueLimit(LifeModel):
     equation = "ln(N/1000) = b0 + b1 ln(S − γ) + Normal(0, σ), with ln γ ~ Normal(μ_γ, σ_γ); no failure where S ≤ γ"
     noises = 2
     options = LIFE_OPTIONS
-    sampling = {"draws": 750, "tune": 400, "target_accept": 0.93}
+    sampling = {"draws": 1000, "tune": 400, "target_accept": 0.92}
     columns = (STRESS, CYCLES, RUNOUT)
     parameters = (
         Parameter("b0", "Normal(mean=20, sd=30)", help="ln of life in thousands, at 1 MPa above the limit"),
         Parameter("b1", "Normal(mean=-3, sd=4)", help="Slope against ln(S − γ)", upper=0),
         scatter("sigma", "LogNormal(median=0.3, sd_log=0.8)", "Scatter of ln N for a given limit"),
         Parameter("mu_gamma", "Normal(mean=5.3, sd=1)", help="Mean of ln γ, with γ in MPa"),
-        scatter("sigma_gamma", "LogNormal(median=0.05, sd_log=0.8)", "Standard deviation of ln γ"),
+        Parameter(
+            "sigma_gamma",
+            "LogNormal(median=0.05, sd_log=0.8)",
+            "",
+            "Standard deviation of ln γ",
+            0,
+            1,
+            is_scatter=True,
+        ),
         Parameter("limit", unit="MPa", help="Median fatigue limit"),
     )
-    shaped_last = ("b0",)
+    shaped_last = ("b1", "b0", "sigma_gamma")
 
     def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
         self.require_stresses(table, 3, given_priors, "b1")
@@ -41,7 +49,12 @@ class FatigueLimit(LifeModel):
     def prepare(self, table: Values) -> Data:
         d = super().prepare(table)
         return (
-            d | {"centre_stress": np.mean(d["stress"][d["censor"] == 0] if np.any(d["censor"] == 0) else 1.0)}
+            d
+            | {
+                "centre_stress": np.exp(
+                    np.mean(np.log(d["stress"][d["censor"] == 0]) if np.any(d["censor"] == 0) else 0.0)
+                )
+            }
             if "y" in d
             else d
         )
@@ -53,65 +66,56 @@ class FatigueLimit(LifeModel):
         return {"b0": b0, "b1": b1, "sigma": s, "mu_gamma": np.log(limit)}
 
     def offset(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
-        if name != "b0":
+        # The sampler sees the life, the slope and the limit's effect on life at the centre of the data.
+        if name not in self.shaped_last:
             return 0.0
-        # The sampler sees the life at the centre of the data in place of b0.
-        margin = xp.softplus(50 * (1 - xp.exp(p["mu_gamma"]) / d["centre_stress"])) / 50
-        return -p["b1"] * xp.log(margin * d["centre_stress"])
+        log_margin = xp.log(xp.softplus(50 * (1 - xp.exp(p["mu_gamma"]) / d["centre_stress"])) / 50)
+        if name == "b0":
+            return -p["b1"] * (log_margin + xp.log(d["centre_stress"]))
+        return log_margin if name == "b1" else -p["mu_gamma"]
 
     def derive(self, p: Values, z: Array) -> dict[str, Array]:
         return {"limit": np.exp(p["mu_gamma"])}
 
     def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
-        total = 0.0
-        for stopped in (False, True):
-            rows = xp.nonzero(xp.equal(d["censor"], float(stopped)))[0]
-            terms = _integrated(p, d["stress"][rows], d["y"][rows], stopped, xp)
-            total = total + xp.scatter(terms, rows, d["y"].shape[0])
-        return total
+        z, jacobian, weights = _nodes(p, d["stress"], d["y"], 14, xp)
+        stopped = xp.expand(d["censor"])
+        terms = stopped * xp.erfc(z / 2**0.5) / 2 + (1 - stopped) * jacobian * xp.exp(xp.log_density("normal", z))
+        return xp.log((weights * terms).sum(axis=-1) + 1e-300) - (1 - d["censor"]) * xp.log(d["y"])
 
     def log_survival(self, p: Values, d: Data, life: Array) -> Array:
-        return np.log1p(-np.minimum(np.exp(_integrated(p, d["stress"], life, True, NUMPY, side=-1)), 1 - 1e-16))
+        z, _, weights = _nodes(p, d["stress"], life, 40, NUMPY)
+        return np.log1p(-np.minimum((weights * NUMPY.erfc(-z / 2**0.5) / 2).sum(axis=-1), 1 - 1e-16))
 
-    def simulate(self, p: Values, d: Data, z: Sequence[Array]) -> Array:
+    def simulate(self, p: Values, d: Data, z: Array) -> Array:
         excess = d["stress"] - np.exp(p["mu_gamma"] + p["sigma_gamma"] * z[1])
         with np.errstate(divide="ignore", over="ignore"):
             return _THOUSAND * np.exp(p["b0"] + p["b1"] * np.log(np.maximum(excess, 0.0)) + p["sigma"] * z[0])
 
 
 @cache
-def _rule(count: int) -> tuple[Array, Array]:
+def _rule(count: int) -> tuple[Array, Array, Array]:
+    """The Gauss-Hermite nodes and weights twice over, and which copy each belongs to."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(count)
-    return nodes, np.log(weights / weights.sum())
+    return np.tile(nodes, 2), np.tile(weights / weights.sum(), 2), np.repeat([1.0, -1.0], count)
 
 
-def _integrated(p: Values, stress: Array, life: Array, stopped: bool, xp: Namespace, side: int = 1) -> Array:
-    """The log density of a life, or if `stopped` the log probability of a longer (or, on side −1, shorter) one.
+def _nodes(p: Values, stress: Array, life: Array, count: int, xp: Namespace) -> tuple[Array, Array, Array]:
+    """At each node: the other scatter's standard normal value that gives this life, its slope in ln N, and a weight.
 
-    Either scatter can be far the narrower. Gauss-Hermite rules integrate over each in turn, the other taken exactly,
-    and the one over the narrower scatter gets the weight.
+    Either scatter can be far the narrower. One rule integrates over that of the limit and one over that of life, each
+    taking the other exactly, and the rule over the narrower gets the weight.
     """
-    nodes, log_weights = _rule(14 if side == 1 else 40)
-    log_excess = xp.clip((xp.log(life / _THOUSAND) - p["b0"]) / p["b1"], -60.0, 60.0)
-    preference = 8 * (xp.log(p["sigma"] / (-p["b1"] * p["sigma_gamma"])) + log_excess - p["mu_gamma"])
-    b1, sigma, mu, sigma_gamma, S, needed = map(
-        xp.expand, (p["b1"], p["sigma"], p["mu_gamma"], p["sigma_gamma"], stress, log_excess)
+    nodes, weights, side = _rule(count)
+    b0, b1, sigma, mu, sigma_gamma = (
+        xp.expand(p[name]) for name in ("b0", "b1", "sigma", "mu_gamma", "sigma_gamma")
     )
-
-    excess = S - xp.exp(mu + sigma_gamma * nodes)
-    z = xp.where(excess > 0, b1 * (needed - xp.log(xp.maximum(excess, 1e-30))) / sigma, -1e3)
-    over_limit = xp.log_ndtr(-side * z) if stopped else xp.log_density("normal", z) - xp.log(sigma)
-
-    log_needed = needed - sigma * nodes / b1
-    limit = S - xp.exp(log_needed)
-    log_limit = xp.log(xp.maximum(limit, 1e-30))
-    z = (log_limit - mu) / sigma_gamma
-    over_life = (
-        xp.log_ndtr(-side * z)
-        if stopped
-        else xp.log_density("normal", z) + log_needed - log_limit - xp.log(-b1 * sigma_gamma)
-    )
-
-    weights = [log_weights - xp.expand(xp.softplus(sign * preference)) for sign in (-1, 1)]
-    total = xp.logsumexp(xp.concatenate([over_limit + weights[0], over_life + weights[1]], axis=-1))
-    return total if stopped else total - xp.log(life)
+    S, log_excess = xp.expand(stress), (xp.expand(xp.log(life / _THOUSAND)) - b0) / b1
+    over_limit = side > 0
+    # The limit at a node of the first rule, and the excess over the limit at a node of the second.
+    part = xp.exp(xp.minimum(xp.where(over_limit, mu + sigma_gamma * nodes, log_excess - sigma * nodes / b1), 50.0))
+    rest = xp.maximum(S - part, 1e-9)
+    z = xp.where(over_limit, b1 * (log_excess - xp.log(rest)) / sigma, (xp.log(rest) - mu) / sigma_gamma)
+    jacobian = xp.where(over_limit, 1 / sigma, part / (-b1 * sigma_gamma * rest))
+    preference = 8 * (xp.log(sigma / (-b1 * sigma_gamma)) + log_excess - mu)
+    return xp.where(part < S, z, -40.0), jacobian, weights * (1 + side * xp.tanh(preference / 2)) / 2

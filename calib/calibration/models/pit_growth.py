@@ -102,8 +102,10 @@ class PitGrowth(Model):
         fixed["reference_temperature"] = fixed["reference_temperature"] or ROOM_TEMPERATURE
         d = {"temperature": fixed["reference_temperature"], "stress": 0.0} | fixed | super().prepare(table)
         return d | {
-            "dissolution": dissolution(*(d[option.name] for option in METAL), d["stress"], d["temperature"])
-        }  # type: ignore[call-arg]
+            "dissolution": dissolution(
+                *(d[name] for name in (*(option.name for option in METAL), "stress", "temperature"))
+            )
+        }
 
     def start(self, d: Data) -> dict[str, float]:
         return {"I0": float(np.median(d["y"] ** 3 / (d["dissolution"] * d["time"]))), "dH": 0.0}

@@ -1,6 +1,6 @@
 """The stress-dependent threshold life of Yokobori and Yokobori, for very small probabilities."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -88,7 +88,7 @@ class ThresholdLife(LifeModel):
     def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
         return weibull.log_likelihood(d["y"], d["censor"], *self._weibull(p, d, xp), xp)
 
-    def simulate(self, p: Values, d: Data, z: Sequence[Array]) -> Array:
+    def simulate(self, p: Values, d: Data, z: Array) -> Array:
         return weibull.quantile(z[0], *self._weibull(p, d, np))
 
     def review(self, table: Table, p: Values) -> Iterator[Finding]:

@@ -1,6 +1,6 @@
 """Life as the sum of a damage stage and a propagation stage (Yokobori and Yokobori)."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -134,7 +134,7 @@ class TwoStage(LifeModel):
         )
         return np.log1p(-np.minimum(np.sum(weights * reach * density * finished, axis=-1), 1 - 1e-16))
 
-    def simulate(self, p: Values, d: Data, z: Sequence[Array]) -> Array:
+    def simulate(self, p: Values, d: Data, z: Array) -> Array:
         return sum(weibull.quantile(noise, *self._stage(i, p)) for i, noise in zip(_STAGES, z, strict=True))
 
     def exhibits(self, table: Table, p: Values) -> Iterator[Exhibit]:

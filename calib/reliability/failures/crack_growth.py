@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 import numpy as np
 
 from calib.calibration.model import ModelBase
+from calib.calibration.models.crack_path import CrackPath
 from calib.core.errors import InputError
 from calib.core.options import TINY, Option
 from calib.core.records import Array, Exhibit, Finding, Record, Values
@@ -32,7 +33,7 @@ class CrackGrowth(FailureModel):
     options = (Option("geometry", "The cracked part", choices=tuple(NEEDS), required=True), laws.LAW, INTERACTION)
     life_unit = "cycle"
     step = 1e-3
-    inputs = (laws.A0, laws.RATIO, laws.TOUGHNESS, laws.A_FINAL, _YIELD, *_LOADING.values())
+    inputs: Sequence[Input] = (laws.A0, laws.RATIO, laws.TOUGHNESS, laws.A_FINAL, _YIELD, *_LOADING.values())
 
     @classmethod
     def variant(cls, settings: Record) -> type[FailureModel]:
@@ -64,6 +65,7 @@ class CrackGrowth(FailureModel):
         for role in ("before", "after") if is_phased else ("growth",):
             if role not in models:
                 self.models[role] = laws.law_from_inputs(settings, given, role)
+        self.cost = 4.0 if any(isinstance(model, CrackPath) for model in models.values()) else 1.0
         if self.geometry in SHAPES and not {"K_Ic", "a_final"} & set(given):
             raise InputError("inputs: nothing says when the part fails. Give K_Ic, a_final or both.")
 
@@ -114,11 +116,17 @@ class CrackGrowth(FailureModel):
         )
 
     def life(self, v: Values) -> Array:
-        life, a_end = self._grown(v)
-        if "path of growth" not in v:
+        (life, a_end), model = self._grown(v), self.models["growth"]
+        if not isinstance(model, CrackPath):
             return life
-        sizes, _, spent = self._steps(v, a_end, 8)
-        return life * self.along_path(v, "growth", sizes, spent)
+        sizes, K, spent = self._steps(v, a_end, 24)
+        columns = as_columns(v)
+        bent = laws.shares(spent) * np.exp(
+            -model.bend(of_role(columns, "growth"), model.position(np.fmax(K, TINY) * (1 - columns["R"])))
+        )
+        return (
+            life * bent.sum(axis=1) * (self.along_path(v, "growth", sizes, bent) if "path of growth" in v else 1.0)
+        )
 
     def exposures(self, v: Values) -> Iterator[Exposure]:
         _, K, spent = self._steps(v, self._grown(v)[1], 200)
@@ -143,6 +151,8 @@ class CrackGrowth(FailureModel):
                 for role, model in self.models.items()
             }
             yield Finding("negative-R", "pass", f"Some cycles have R < 0. {' '.join(sorted(rules))}")
+        if self.geometry not in SHAPES:
+            yield from laws.unused_bends(self.models, v)
         yield from laws.range_finding(self.share_outside_range(v), self.geometry)
 
     def share_outside_range(self, v: Values) -> float:

@@ -44,7 +44,7 @@ class CreepCrack(FailureModel):
     )
     life_unit = "s"
     step = 1e-3
-    inputs = (*_INPUTS, laws.WIDTH, _HOLD)
+    inputs: Sequence[Input] = (*_INPUTS, laws.WIDTH, _HOLD)
 
     @classmethod
     def roles(cls, settings: Record) -> Sequence[Role]:

@@ -36,7 +36,7 @@ class FatigueLife(FailureModel):
         ),
     )
     life_unit = "cycle"
-    inputs = (_STRESS, *_BLOCK_INPUTS)
+    inputs: Sequence[Input] = (_STRESS, *_BLOCK_INPUTS)
 
     @classmethod
     def roles(cls, settings: Record) -> Sequence[Role]:

@@ -1,11 +1,13 @@
 """What failure models with a growing crack share: a role's law for each part, and the way to failure in steps."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 
 import numpy as np
 
 from calib.calibration.model import ModelBase
 from calib.calibration.models import MODELS
+from calib.calibration.models.crack_path import CrackPath
+from calib.calibration.models.growth_rate import GrowthRate
 from calib.core.options import TINY, Option, read_options
 from calib.core.records import Array, Chart, Finding, Record, Series, Values
 from calib.core.units import STRESS_INTENSITY
@@ -46,14 +48,13 @@ def curve_parameters(model: ModelBase) -> list[str]:
 def fatigue_law(model: ModelBase, v: Values, role: str) -> Law:
     """With bias and scatter. For a crack-path fit, scatter between specimens moves level and exponent together."""
     p = of_role(v, role)
-    law: Law
-    if f"exponent of {role}" in v:
-        level = (p["log_factor"] + p.get("b_m", 0.0)) / p["s_specimen"]
-        law = model.part_law(p, v["R"], [level, v[f"exponent of {role}"]])  # type: ignore[attr-defined]
-        return law.times(-p.get("b_m", 0.0))
-    d = {"R": v["R"]} if model.name == "crack-path" else model.prepare({"R": v["R"], "dK": 1.0})
-    law = model.law(p, d).times(p["log_factor"])  # type: ignore[attr-defined]
-    return law
+    if not isinstance(model, CrackPath):
+        assert isinstance(model, GrowthRate)
+        return model.law(p, model.prepare({"R": v["R"], "dK": 1.0})).times(p["log_factor"])
+    if f"exponent of {role}" not in v:
+        return model.law(p, v).times(p["log_factor"])
+    level = next(v[name] for name in (f"scatter of {role}", "scatter of before") if name in v)
+    return model.part_law(p, v["R"], [level, v[f"exponent of {role}"]]).times(-p.get("b_m", 0.0))
 
 
 def in_steps(
@@ -78,12 +79,28 @@ def paths_chart(times: Array, sizes: Array, time_label: str, marks: Series | Non
     series = [Series("faint", time, 1e3 * size) for time, size in zip(times[:60], sizes[:60], strict=True)]
     caption = "Each line is one simulated part, up to its failure."
     return Chart(
-        "Sample paths", f"Life [{time_label}]", "Size [mm]", series + [marks] * bool(marks), caption=caption
-    )  # type: ignore[list-item]
+        "Sample paths", f"Life [{time_label}]", "Size [mm]", [*series, marks] if marks else series, caption=caption
+    )
 
 
 def elapsed(spent: Array) -> Array:
     return np.pad(np.cumsum(spent, axis=1), ((0, 0), (1, 0)))
+
+
+def unused_bends(models: Mapping[str, ModelBase], v: Values) -> Iterator[Finding]:
+    for role, model in models.items():
+        if isinstance(model, CrackPath) and model.bends:
+            typical = {name: np.median(values) for name, values in of_role(v, role).items()}
+            if (size := float(np.abs(model.bend(typical, np.linspace(-1, 1, 50))).max())) > 0.05:
+                message = f"The paths behind {role} depart from a power law by up to {size:.0%} in rate. This model uses the power law alone."
+                yield Finding(
+                    "bend",
+                    "warn",
+                    message,
+                    "Allow for that, or fit with bend = false, which counts it as scatter.",
+                    size,
+                    0.05,
+                )
 
 
 def range_finding(share: float, geometry: str) -> Iterator[Finding]:

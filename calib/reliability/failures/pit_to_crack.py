@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calib.calibration.charts import axis, interval
+from calib.calibration.charts import axis
 from calib.calibration.model import ModelBase
 from calib.calibration.models.pit_growth import METAL, ROOM_TEMPERATURE
 from calib.core.errors import InputError
@@ -77,7 +77,7 @@ class PitToCrack(FailureModel):
     )
     life_unit = "s"
     step = 1e-3
-    inputs = _COMMON + _CYCLIC + _POLARISED
+    inputs: Sequence[Input] = _COMMON + _CYCLIC + _POLARISED
 
     @classmethod
     def roles(cls, settings: Record) -> Sequence[Role]:
@@ -103,7 +103,8 @@ class PitToCrack(FailureModel):
             )
         self.inputs = _COMMON + _CYCLIC * self.is_cyclic + _POLARISED * (settings["transition"] == "polarisation")
         if "dH" not in self.needs("pit"):
-            self.inputs += (
+            self.inputs = (
+                *self.inputs,
                 Input("dH", "J/mol", "Activation energy; needed away from the reference temperature", np.nan),
             )
 
@@ -117,7 +118,7 @@ class PitToCrack(FailureModel):
 
     def _pit(self, v: Values) -> tuple[Array, Array, Array]:
         p = of_role(v, "pit")
-        dH = p.get("dH", v.get("dH"))
+        dH = p["dH"] if "dH" in p else v["dH"]
         if np.isnan(dH).any() and np.any(np.abs(v["temperature"] - v["reference_temperature"]) > 0.5):
             raise InputError(
                 "inputs: the temperature differs from that at which I0 holds, so dH is needed. Give it, or fit at several temperatures."
@@ -210,12 +211,13 @@ class PitToCrack(FailureModel):
         transition = {"share_that_crack": np.mean(turned)}
         if turned.any():
             transition |= {
-                "depth": interval(stages.turns_at[turned]),
-                "seconds": interval((stages.pit_time + as_columns(v)["nucleation_time"])[turned]),
+                "median_depth": np.median(stages.turns_at[turned]),
+                "median_seconds": np.median((stages.pit_time + as_columns(v)["nucleation_time"])[turned]),
             }
         return {"transition": transition}
 
     def review(self, v: Values) -> Iterator[Finding]:
+        yield from laws.unused_bends(self.models, v)
         stages = self.stages(as_columns(v))
         if (share := float(np.mean((stages.turns_at >= stages.fails_at) & np.isfinite(stages.life)))) > 0.01:
             yield Finding(

@@ -88,7 +88,7 @@ class SurfaceGrowth(CrackGrowth):
 
     def estimates(self, v: Values) -> Record:
         growth = self._grow(v)
-        found: Record = {"final_size": {"a": np.median(growth.a), "c": np.median(growth.c), "unit": "m"}}
+        found: Record = {"final_size": {"a": np.median(growth.a), "c": np.median(growth.c)}}
         if self.is_twin:
             cycles = {name: getattr(growth, name) for name in _EVENTS}
             # A part that fails first never reaches the event, which counts as later than any that does.

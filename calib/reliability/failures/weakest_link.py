@@ -1,6 +1,7 @@
 """The weakest link over a component's elements (Beretta, Benzoni and Madia)."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -56,7 +57,7 @@ class WeakestLink(FailureModel):
         *READING,
     )
     has_closed_form = True
-    inputs = (
+    inputs: Sequence[Input] = (
         _SCALE,
         Input("threshold", "m", "Of peaks given as inputs"),
         Input("inspected", "m^2", "Of maxima given as inputs"),
@@ -74,14 +75,15 @@ class WeakestLink(FailureModel):
             )
         self.models.setdefault("strength", bare_model("el-haddad"))
         self.is_scattered = "strength" in models or bool({"s", "strength.s"} & set(given))
-        self.inputs, self.given_as = [_SCALE], {}
+        self.inputs = [_SCALE]
+        self.given_as: dict[str, str] = {}
         self._add_populations_from(given)
         self.populations = [role for role in self.models if role != "strength"]
         if not self.populations:
             raise InputError(
                 "there are no defects. Name a defect fit in `uses`, or give threshold, scale and density as inputs."
             )
-        shapes = (
+        shapes: Mapping[str, Any] = (
             settings["defect"]
             if isinstance(settings["defect"], Mapping)
             else dict.fromkeys(self.populations, settings["defect"])
@@ -106,9 +108,10 @@ class WeakestLink(FailureModel):
             if short in ("threshold", "inspected") and (role or "defects") not in self.models:
                 kind = "defect-peaks" if short == "threshold" else "defect-maxima"
                 self.models[role or "defects"] = bare_model(kind, per=per, inspected=[1.0, per], threshold=0.0)
-                self.inputs.append(
-                    Input(name, "m" if short == "threshold" else per, lower=0 if short == "threshold" else TINY)
-                )
+                self.inputs = [
+                    *self.inputs,
+                    Input(name, "m", lower=0) if short == "threshold" else Input(name, per, lower=TINY),
+                ]
                 self.given_as[role or "defects"] = name
 
     def _extent_for(self, role: str) -> Array:
@@ -326,7 +329,7 @@ class WeakestLink(FailureModel):
             return Chart(
                 title, along[1], title, [Series("points", along[0][shown], values[shown])], caption=caption
             )
-        series = Series("map", *(1e3 * self.elements[name][shown] for name in axes), extra=values[shown])  # type: ignore[call-arg,misc]
+        series = Series("map", *(1e3 * self.elements[name][shown] for name in axes), extra=values[shown])
         return Chart(title, f"{axes[0]} [mm]", f"{axes[1]} [mm]", [series], caption=caption)
 
     def _sensitivity(self, typical: Values, role: str) -> Chart:

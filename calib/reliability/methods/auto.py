@@ -31,12 +31,15 @@ def auto(task: Task) -> list[Estimate]:
             main = next(sampled)
             spent = main.evaluations + pilot.evaluations
             estimates.append(
-                _cross_checked(("Monte Carlo on Sobol points", main), ("plain Monte Carlo", pilot), spent)
+                _cross_checked(
+                    ("Monte Carlo on Sobol points", replace(main, shared=spent)),
+                    ("plain Monte Carlo", pilot),
+                    spent,
+                )
             )
         else:
-            estimates.append(
-                _rare(LimitState(replace(task.only(time), samples=None)), pilot, budget - pilot.evaluations)
-            )
+            rare = _rare(LimitState(replace(task.only(time), samples=None)), pilot, budget - pilot.evaluations)
+            estimates.append(replace(rare, shared=pilot.evaluations))
     return estimates
 
 
@@ -45,7 +48,8 @@ def _rare(g: LimitState, pilot: Estimate, budget: int) -> Estimate:
     main = by_importance(g, explored, budget * 2 // 5)
     spent = g.evaluations + pilot.evaluations
     # Plain sampling assumes nothing and uses the posterior's own draws, so it is the better witness where it sees enough.
-    witness = ("plain Monte Carlo", pilot) if pilot.details["failures"] >= 100 else ("subset simulation", explored)
+    seen = max(pilot.details["failures"], (main.pf or 0) * pilot.evaluations)
+    witness = ("plain Monte Carlo", pilot) if seen >= 30 else ("subset simulation", explored)
     if main.pf is not None:
         return _cross_checked(("importance sampling", main), witness, spent)
     if explored.pf is not None:
@@ -64,18 +68,17 @@ def _rare(g: LimitState, pilot: Estimate, budget: int) -> Estimate:
 
 def _cross_checked(first: tuple[str, Estimate], second: tuple[str, Estimate], spent: int) -> Estimate:
     (name, main), (other, check) = first, second
-    assert main.pf is not None and main.error is not None
     details = main.details | {
         "how": f"{name}, checked against {other}",
         "cross_check": {"method": other, "pf": check.pf, "pf_error": check.error},
     }
     main = replace(main, evaluations=spent, details=details)
+    assert main.pf is not None and main.error is not None
     if check.pf is None or check.error is None or (check.details.get("is_upper_bound") and main.pf < check.pf):
         message = f"The value from {name} could not be checked: {other} reached no failure."
         return replace(
             main, findings=(*main.findings, Finding("cross-check", "warn", message, "Compare with FORM or SORM."))
         )
-    assert main.pf is not None and main.error is not None
     ratio = check.pf / main.pf
     # On the logarithm, because the error of a subset estimate is skewed.
     distance = abs(np.log(ratio)) / np.hypot(main.error / main.pf, check.error / check.pf)

@@ -37,7 +37,7 @@ def described(g: LimitState, points: list[DesignPoint]) -> Record:
 
     def physical(point: DesignPoint) -> Record:
         values = problem.at_points(point.u[None])
-        return {name: float(values[name][0]) for name in problem.coordinates}
+        return {name: float(values[name][0]) for name in problem.varying}
 
     importance = {name: float(np.sum(nearest.alpha[members] ** 2)) for name, members in problem.groups().items()}
     others = [{"beta": point.beta, "design_point": physical(point)} for point in points[1:]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -47,7 +48,8 @@ def monte_carlo(task: Task) -> list[Estimate]:
                 break
     table = {name: np.concatenate([part[name] for part in kept])[:KEPT] for name in kept[0]} if kept else None
     return [
-        _answer(int(seen), count, float(own_error), table) for seen, own_error in zip(sums[0], error, strict=True)
+        replace(_answer(int(seen), count, float(own_error)), failed=table, shared=count)
+        for seen, own_error in zip(sums[0], error, strict=True)
     ]
 
 
@@ -78,15 +80,13 @@ def _estimate(sums: Array, count: int, replicates: int) -> tuple[Array, Array]:
     return pf, np.maximum(np.sqrt(variance * replicates) / count, np.minimum(0.5 / count, binomial))
 
 
-def _answer(failures: int, count: int, error: float, table: dict[str, Array] | None) -> Estimate:
+def _answer(failures: int, count: int, error: float) -> Estimate:
     details = {"failures": failures, "samples": count}
     if failures == count:
-        return Estimate(1.0, 1 / count, count, details=details, failed=table)
+        return Estimate(1.0, 1 / count, count, details=details)
     if failures:
-        return Estimate(failures / count, error, count, details=details, failed=table)
+        return Estimate(failures / count, error, count, details=details)
     bound = float(-np.expm1(np.log(0.05) / count))
     message = f"No failure in {count:,} samples. The probability is below {bound:.2g} with 95% confidence; that bound is what is reported."
     finding = Finding("precision", "warn", message, 'Use method = "auto", which reaches rare failures.', bound)
-    return Estimate(
-        bound, bound, count, details=details | {"is_upper_bound": True}, findings=(finding,), failed=table
-    )
+    return Estimate(bound, bound, count, details=details | {"is_upper_bound": True}, findings=(finding,))

@@ -27,6 +27,8 @@ class Estimate:
     centres: Array = ()
     failed: Array = None
     """Some of the samples that failed: points, or values by name."""
+    shared: int = 0
+    """Of the evaluations, those that served the other times too."""
 
 
 def unconverged(reason: str, evaluations: int) -> Estimate:
