@@ -32,6 +32,8 @@ class Model(ModelBase):
 
     def __init__(self, settings: Record) -> None:
         super().__init__(settings)
+        if not type(self).__module__.startswith("calib.") and not self.x_axis and self.conditions:
+            self.x_axis = self.conditions[0].name
         own = [*self.curve_parameters()]
         self.parameters = own + [
             extra for extra in self.scatter_parameters() if extra.name not in {p.name for p in own}

@@ -8,7 +8,7 @@ from typing import TextIO
 
 from calib.core import progress
 from calib.core.records import Finding, Sheet, figure
-from calib.reporting.sheets import heads
+from calib.reporting.sheets import cell, heads
 from calib.reporting.text import printable
 
 
@@ -45,10 +45,7 @@ def show_sheet(sheet: Sheet) -> None:
     columns = heads(sheet)
     cells = [
         columns,
-        *(
-            [figure(row.get(head), 5 if head == "reliability" else 4).replace("\n", " ") for head in columns]
-            for row in sheet.rows
-        ),
+        *([cell(row, head).replace("\n", " ") for head in columns] for row in sheet.rows),
     ]
     widths = [max(len(row[i]) for row in cells) for i in range(len(columns))]
     is_text = [any(isinstance(row.get(head), str) for row in sheet.rows) for head in columns]
@@ -57,8 +54,8 @@ def show_sheet(sheet: Sheet) -> None:
         say(
             "  "
             + "  ".join(
-                cell.ljust(width) if left else cell.rjust(width)
-                for cell, width, left in zip(row, widths, is_text, strict=True)
+                text.ljust(width) if left else text.rjust(width)
+                for text, width, left in zip(row, widths, is_text, strict=True)
             ).rstrip()
         )
     say()

@@ -9,6 +9,8 @@ from typing import Any
 
 from calib.core.errors import InputError
 
+CONNECT_SECONDS = 10
+
 
 @dataclass(frozen=True)
 class Workers:
@@ -61,7 +63,7 @@ def _client(address: str) -> Any:
     except ImportError:
         raise InputError("a scheduler needs Dask. Install calib with its extra: pip install '.[dask]'.") from None
     try:
-        return Client(address, timeout=10, set_as_default=False)
+        return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"no Dask scheduler answers at {address} ({error}). Start one, or leave out --scheduler."

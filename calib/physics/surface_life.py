@@ -34,14 +34,15 @@ _PATH_POINTS = 160
 # Positions in a case, after the two laws, and in a state.
 A0, C0, GAP, THICKNESS, WIDTH, TENSION, BENDING, A_FINAL, K_IC = range(12, 21)
 LOG_A, LOG_C, CYCLES = range(3)
-# After the three slopes: how far past failure, past touching and past ligament failure, and K at the deepest point.
-FAILED, TOUCHED, LIGAMENT, K_DEEP = range(3, 7)
+# After the three slopes: how far past failure, past touching and past ligament failure, then two values of K.
+FAILED, TOUCHED, LIGAMENT, K_DEEP, K_GREATEST = range(3, 8)
 
 
 class Growth(NamedTuple):
     """Cycles to each event, NaN where failure comes first, and the final size.
 
-    `path` has cycles, a, c, K at the deepest point and 1 while there are two cracks; its last point repeats.
+    `path` has cycles, a, c, K at the deepest point, 1 while there are two cracks, and the greatest K.
+    Its last point repeats.
     """
 
     life: Array
@@ -55,7 +56,7 @@ class Growth(NamedTuple):
 def grow(before: Law, after: Law, sizes: tuple[Array, ...], table: Array, with_path: bool = False) -> Growth:
     """`sizes` holds a0, c0, gap (NaN for one crack), thickness, width, tension, bending, a_final and K_Ic."""
     rows, cases = as_rows(*before, *after, *sizes)
-    path = np.zeros((len(rows), _PATH_POINTS if with_path else 0, 5))
+    path = np.zeros((len(rows), _PATH_POINTS if with_path else 0, 6))
     life, coalescence, ligament, a, c = _grow(rows, table, path).reshape(5, *cases)
     return Growth(life, coalescence, ligament, a, c, path)
 
@@ -76,7 +77,7 @@ def _slopes(case: Array, table: Array, twins: bool, log_a: float, log_c: float, 
     reach = 2 * (c + centre if twins else c) / case[WIDTH]
     out[FAILED] = max(a / min(case[A_FINAL], case[THICKNESS]), greatest / min(case[K_IC], law[4]), reach) - 1
     out[TOUCHED] = c / centre - 1 if twins else -1.0
-    out[LIGAMENT], out[K_DEEP] = ligament, deep
+    out[LIGAMENT], out[K_DEEP], out[K_GREATEST] = ligament, deep, greatest
 
 
 @in_kernels
@@ -119,14 +120,14 @@ def _crossing(
 
 
 @in_kernels
-def _record(path: Array, point: int, state: Array, K: float, twins: bool) -> int:
+def _record(path: Array, point: int, state: Array, found: Array, twins: bool) -> int:
     for later in range(min(point, len(path) - 1) if len(path) else 0, len(path)):
         path[later, 0], path[later, 1], path[later, 2] = (
             state[CYCLES],
             math.exp(state[LOG_A]),
             math.exp(state[LOG_C]),
         )
-        path[later, 3], path[later, 4] = K, twins
+        path[later, 3], path[later, 4], path[later, 5] = found[K_DEEP], twins, found[K_GREATEST]
     return point + 1
 
 
@@ -140,7 +141,7 @@ def _one_life(
     h, point, reached = 0.5, 0, -1
     _slopes(case, table, twins, state[LOG_A], state[LOG_C], slopes[0])
     for _ in range(5000):
-        point = _record(path, point, state, slopes[0, K_DEEP], twins) if reached != 0 else point
+        point = _record(path, point, state, slopes[0], twins) if reached != 0 else point
         if reached == FAILED or slopes[0, FAILED] >= 0:
             return state[CYCLES], coalescence, ligament
         if (
@@ -188,7 +189,7 @@ def _one_life(
 @kernel
 def _grow(rows: Array, table: Array, paths: Array) -> Array:
     result = np.full((5, len(rows)), np.nan)
-    state, end, slopes = np.empty(3), np.empty(3), np.empty((8, 7))
+    state, end, slopes = np.empty(3), np.empty(3), np.empty((8, 8))
     for i in range(len(rows)):
         case = rows[i]
         if case[A0] > 0 and case[C0] > 0 and not math.isnan(case[:GAP].sum() + case[THICKNESS:].sum()):

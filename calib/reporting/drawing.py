@@ -98,6 +98,8 @@ def _chart_figure(chart: Chart) -> Any:
     drawn = [_draw(figure, axes, series, chart.log) for series in chart.series]
     for which in chart.log if any(drawn) else "":
         logarithmic(axes, which)
+    if "x" not in chart.log:
+        axes.locator_params(axis="x", nbins=6)
     axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
     if chart.to_scale:
         axes.set_aspect("equal", adjustable="datalim")
@@ -139,7 +141,14 @@ def _draw(figure: Any, axes: Any, series: Series, log: str) -> bool:
     elif series.kind == "map":
         figure.colorbar(
             axes.scatter(
-                x, y, c=np.array(series.extra, dtype=float), s=9, cmap="YlOrRd", linewidths=0, rasterized=True
+                x,
+                y,
+                c=np.array(series.extra, dtype=float),
+                s=np.clip(60_000 / len(x), 8, 80),
+                marker="s",
+                cmap="YlOrRd",
+                linewidths=0,
+                rasterized=True,
             ),
             ax=axes,
         )

@@ -7,7 +7,7 @@ from calib.core import progress
 from calib.core.records import OK, Record, Sheet, figure
 from calib.reporting.contents import Contents, sections
 from calib.reporting.drawing import Picture, rendered
-from calib.reporting.sheets import heads
+from calib.reporting.sheets import cell, heads
 from calib.reporting.summary import answers, cautions
 
 _ORDER = {"fail": 0, "warn": 1, "pass": 2}
@@ -51,5 +51,6 @@ def render(contents: Contents) -> str:
         inputs=inputs,
         image=image,
         heads=heads,
+        cell=cell,
         figure=figure,
     )

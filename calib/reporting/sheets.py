@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from calib.core.records import Record, Sheet
+from calib.core.records import Record, Sheet, figure
 
 _NODE = {
     "mean": "mean",
@@ -94,7 +94,7 @@ def _further(record: Record, keys: Sequence[str]) -> Iterator[Sheet]:
             yield Sheet(key.replace("_", " ").capitalize(), record[key], _CAPTIONS.get(key, ""))
         else:
             rest[key] = record[key]
-    yield _pairs("Further results", rest)
+    yield _pairs("Further results, in working units", rest)
 
 
 def _filled(*groups: Sequence[Sheet]) -> Tables:
@@ -224,7 +224,12 @@ def of_risk(record: Record) -> Tables:
         ),
         Sheet("Sobol indices", (record.get("sensitivity") or {}).get("indices", [])),
     ]
-    return _filled(main, details + [of_columns(record)] if "columns" in record else details)
+    return _filled(main, [*details, of_columns(record)] if "columns" in record else details)
+
+
+def cell(row: Record, head: str) -> str:
+    """Scores and reliabilities differ only in their later digits."""
+    return figure(row.get(head), 6 if head in ("reliability", "dic", "elpd_loo", "elpd_cv") else 4)
 
 
 def heads(sheet: Sheet) -> list[str]:

@@ -80,7 +80,7 @@ def _about_risk(record: Record) -> Iterator[str]:
             lower = f", or at {figure(target['life_lower'], 3)} on the band's upper edge" * (
                 target["life_lower"] != target["life"]
             )
-            yield f"It reaches {target['pf']:g} at {figure(target['life'], 3)} {unit}{lower}."
+            yield f"The probability reaches {target['pf']:g} at {figure(target['life'], 3)} {unit}{lower}."
     sensitivity = record.get("sensitivity")
     if sensitivity and record.get("uses"):
         yield f"More testing could remove up to {sensitivity['removable_by_testing']:.0%} of the variance of {sensitivity['of']}."

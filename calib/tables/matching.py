@@ -103,4 +103,4 @@ def _by_words(grid: Grid, flag: str, taken: set[int]) -> dict[str, Match]:
         raise InputError(
             f"{grid.source}: several columns mark censored rows. Say which with --column {flag}=HEADER."
         )
-    return {flag: Match(position, None) for position in found}
+    return {flag: Match(found[0], None)} if found else {}

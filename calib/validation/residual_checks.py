@@ -33,7 +33,8 @@ def misfit(fit: Fit, scores: Array) -> Finding:
     from scipy.stats import shapiro
 
     patterns = [pattern for name, x in varying_inputs(fit).items() for pattern in _patterns(name, x, scores)]
-    if 8 <= len(scores) and np.ptp(scores) > 0:
+    # The sizing model is the paper's straight line through absolute differences, and does not claim their shape.
+    if 8 <= len(scores) and np.ptp(scores) > 0 and fit.model != "sizing":
         shape = shapiro(scores[:: -(-len(scores) // 5000)])
         patterns.append(("the scatter is not of the assumed shape", 1 - shape.statistic, shape.pvalue))
     found = sorted(

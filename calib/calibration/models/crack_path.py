@@ -243,7 +243,7 @@ class CrackPath(ModelBase):
         tilt = xp.sqrt(1 - row["rho"] ** 2) * row["s_n"] * d["lever"]
         along = cell["s"] ** 2 * d["apart"] * xp.exp(-d["gap"] / cell["length"]) * _outer(reach)
         diagonal = d["same"] * xp.expand(xp.where(d["used"] > 0, own, 1 / (2 * np.pi)))  # padding has density one
-        noise = cell.get("s_reading", d["reading_error"]) ** 2 * d["reading"]
+        noise = (cell["s_reading"] if "s_reading" in p else d["reading_error"]) ** 2 * d["reading"]
         # Half the variance is added so that the mean number of cycles, at any step, is the law's.
         return self.law(row, d, xp).log_rate(d["K"], xp) + self.bend(row, d["position"]) + own / 2, _outer(
             level

@@ -111,16 +111,20 @@ class SurfaceGrowth(CrackGrowth):
         path = growth.path[0, : int(np.argmax(growth.path[0, :, 0])) + 2]
         yield self._fronts(path, part)
         marks = [
-            Series("points", x, np.interp(x - 1e-6, path[:, 0], path[:, 3]), label, colour)
+            Series("points", x, np.interp(x - 1e-6, path[:, 0], path[:, 5]), label, colour)
             for colour, (name, label) in enumerate(_EVENTS.items(), 1)
             if np.isfinite(x := getattr(growth, name)).all()
         ]
-        caption = "At the deepest point, for the part of median life."
+        caption = "For the part of median life."
         yield Chart(
             "K against cycles",
             "Cycles",
             axis("K_max", STRESS_INTENSITY),
-            [Series("line", path[:, 0], path[:, 3]), *marks],
+            [
+                Series("line", path[:, 0], path[:, 5], "Greatest on the front"),
+                Series("dashed", path[:, 0], path[:, 3], "Deepest point"),
+                *marks,
+            ],
             caption=caption,
         )
         if self.is_twin:
@@ -142,7 +146,7 @@ class SurfaceGrowth(CrackGrowth):
         angles, series = np.linspace(0, np.pi, 41), []
         centre = path[0, 2] + float(np.ravel(part.get("spacing", 0.0))[0]) / 2
         for cycles in np.linspace(0, path[-1, 0], 10):
-            _, a, c, _, twins = path[np.argmin(np.abs(path[:, 0] - cycles))]
+            _, a, c, _, twins, _ = path[np.argmin(np.abs(path[:, 0] - cycles))]
             for shift in (-centre, centre) if twins else (0.0,):
                 series.append(
                     Series(

@@ -90,7 +90,8 @@ def _first_mixture(
                 np.min([np.sum((failed - mean) ** 2, axis=1) for mean in means or [0.0]], axis=0) ** 2 + 1e-12
             )
             means.append(failed[rng.choice(len(failed), p=distance / distance.sum())])
-        means = means if room or not len(unexplained) and means else [*means, failed.mean(axis=0)]
+        if not means or (len(unexplained) and not room):
+            means.append(failed.mean(axis=0))
     mixture = Mixture(tuple(map(Component.unit, means)), np.full(len(means), 1 / len(means)))
     if not len(failed):
         return mixture

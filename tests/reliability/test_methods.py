@@ -1,0 +1,215 @@
+import numpy as np
+import openturns as ot
+import pytest
+from peers import distribution_of
+from scipy import stats
+from support import PROBLEMS, levels
+
+import calib
+from calib import InputError
+from calib.core.expressions import parse_expression
+
+NORMALS = {"x1": "Normal(mean=0, sd=1)", "x2": "Normal(mean=0, sd=1)"}
+
+
+def solved(name, **keys):
+    return calib.propagate(
+        "expression", g=PROBLEMS[name]["g"], inputs=PROBLEMS[name]["inputs"], sensitivity=False, **keys
+    )
+
+
+@pytest.mark.parametrize("name", PROBLEMS)
+def test_auto_on_the_benchmark_problems(name):
+    risk = solved(name)
+    (point,), reference = risk.curve, PROBLEMS[name]["pf"]
+    assert point["pf"] == pytest.approx(reference, rel=0.1)
+    assert abs(point["pf"] - reference) <= 4 * point["pf_error"]
+    assert risk.results["evaluations"] + risk.results["other_evaluations"] <= 1_000_000
+    assert "checked against" in point["how"]
+
+
+@pytest.mark.parametrize(
+    ("name", "keys"),
+    [
+        ("RP38", {"method": "monte-carlo", "samples": 20_000}),
+        ("RP38", {"method": "monte-carlo", "samples": 32_768, "sobol": True}),
+        ("RP111", {"method": "importance", "samples": 4000}),
+        ("RP77", {"method": "importance", "samples": 10_000}),
+        ("RP107", {"method": "subset", "samples": 4000}),
+        ("RP31", {"method": "subset", "samples": 2000}),
+    ],
+)
+def test_stated_errors_match_the_spread_over_seeds(name, keys):
+    points = [solved(name, seed=seed, threads=1, **keys).curve[0] for seed in range(60)]
+    pf, errors = (np.array([point[key] for point in points]) for key in ("pf", "pf_error"))
+    low, high = np.sqrt(stats.chi2.ppf([0.0005, 0.9995], 59) / 59)
+    assert low < pf.std(ddof=1) / np.sqrt(np.mean(errors**2)) < high
+    assert abs(pf.mean() - PROBLEMS[name]["pf"]) < 4 * pf.std(ddof=1) / 60**0.5
+
+
+@pytest.mark.parametrize("name", ["RP8", "RP14", "RP22", "RP38", "RP54", "RP107", "R-S", "Axial stressed beam"])
+def test_form_and_sorm_against_openturns(name):
+    problem, calls = PROBLEMS[name], {"ours": 0, "theirs": 0}
+    g, names = parse_expression(problem["g"]), list(problem["inputs"])
+
+    def theirs(x):
+        calls["theirs"] += 1
+        return [float(g(dict(zip(names, x, strict=True))))]
+
+    def ours(values):
+        calls["ours"] += len(values["x1"])
+        return g(values)
+
+    inputs, counts = distribution_of(problem), []
+    for solver in (ot.Cobyla(), ot.AbdoRackwitz(), ot.SQP()):
+        calls["theirs"] = 0
+        event = ot.ThresholdEvent(
+            ot.CompositeRandomVector(ot.PythonFunction(len(names), 1, theirs), ot.RandomVector(inputs)),
+            ot.Less(),
+            0,
+        )
+        solver.setMaximumCallsNumber(20_000)
+        solver.setStartingPoint(inputs.getMean())
+        ot.FORM(solver, event).run()
+        counts.append(calls["theirs"])
+    event = ot.ThresholdEvent(
+        ot.CompositeRandomVector(
+            ot.SymbolicFunction(names, [problem["g"].replace("**", "^").replace("pi", "pi_")]),
+            ot.RandomVector(inputs),
+        ),
+        ot.Less(),
+        0,
+    )
+    solver = ot.AbdoRackwitz()
+    solver.setStartingPoint(inputs.getMean())
+    (reference := ot.SORM(solver, event)).run()
+    reference = reference.getResult()
+    (point,) = calib.propagate(ours, inputs=problem["inputs"], method="sorm").curve
+    assert point["beta_form"] == pytest.approx(reference.getHasoferReliabilityIndex(), abs=1e-3)
+    assert list(point["design_point"].values()) == pytest.approx(
+        list(reference.getPhysicalSpaceDesignPoint()), rel=0.01
+    )
+    assert list(point["importance"].values()) == pytest.approx(
+        list(reference.getImportanceFactors(ot.AnalyticalResult.CLASSICAL)), abs=0.01
+    )
+    assert point["pf_breitung"] == pytest.approx(reference.getEventProbabilityBreitung(), rel=0.01)
+    assert point["pf_hohenbichler"] == pytest.approx(reference.getEventProbabilityHohenbichler(), rel=0.01)
+    assert point["pf_tvedt"] == pytest.approx(reference.getEventProbabilityTvedt(), rel=0.02)
+    assert point["evaluations"] == calls["ours"]
+    assert point["evaluations_to_design_point"] <= min(counts), counts
+
+
+@pytest.mark.parametrize("name", ["RP28", "RP33", "RP75", "RP111", "Four-branch serial system"])
+@pytest.mark.parametrize("method", ["form", "sorm"])
+def test_several_design_points_are_warned_of(name, method):
+    assert levels(solved(name, method=method).findings)["design-points"] == "warn"
+
+
+@pytest.mark.parametrize("name", ["RP31", "RP54", "RP63"])
+def test_form_that_is_far_wrong_is_caught_by_the_plain_sample(name):
+    assert levels(solved(name, method="form").findings)["cross-check"] == "fail"
+
+
+def test_the_response_surface_is_checked_against_the_function():
+    (point,) = solved("RP8", method="response-surface").curve
+    assert abs(point["pf"] - PROBLEMS["RP8"]["pf"]) < 4 * point["pf_error"]
+    assert point["evaluations"] < 500
+    assert (solved("RP31", method="response-surface").status, solved("RP31", method="response-surface").pf) == (
+        "unconverged",
+        None,
+    )
+
+
+@pytest.mark.parametrize(
+    "method", ["form", "sorm", "response-surface", "importance", "subset", "monte-carlo", "auto"]
+)
+def test_where_failure_is_impossible(method):
+    inputs = {"R": "Uniform(lower=2, upper=3)", "S": "Uniform(lower=0, upper=1)"}
+    risk = calib.propagate("expression", g="R - S", inputs=inputs, method=method, samples=10_000)
+    (point,) = risk.curve
+    if method in ("monte-carlo", "auto"):
+        assert (point["is_upper_bound"], point["pf"]) == (True, pytest.approx(3 / point["samples"], rel=0.01))
+    else:
+        assert (risk.status, point["pf"], point["beta"], bool(point["reason"])) == ("unconverged", None, None, True)
+
+
+@pytest.mark.parametrize("method", ["monte-carlo", "form", "importance", "subset", "auto"])
+def test_nan_is_an_error_that_names_the_input(method):
+    inputs = {"load": "Normal(mean=0, sd=1)", "area": "Normal(mean=2, sd=1)"}
+    with pytest.raises(InputError, match=r"NaN.*such as area = -"):
+        calib.propagate("expression", g="3 + sqrt(area) - load", inputs=inputs, method=method)
+
+
+def test_stopping_at_a_precision():
+    (point,) = solved("R-S", method="monte-carlo", precision=0.003).curve
+    assert 0.0025 < point["pf_error"] / point["pf"] <= 0.003
+
+
+def test_failed_samples_come_back_as_a_table():
+    for method in ("monte-carlo", "subset", "auto"):
+        failed = solved("RP22", method=method).failed_samples()
+        assert len(failed) > 1000
+        assert np.all(parse_expression(PROBLEMS["RP22"]["g"])(failed.to_dict("series")) < 0)
+
+
+@pytest.mark.parametrize(
+    ("convention", "measure"),
+    [
+        ("pearson", stats.pearsonr),
+        ("spearman", stats.spearmanr),
+        ("normal", lambda x, y: stats.pearsonr(np.log(x), np.log(y))),
+    ],
+)
+def test_each_convention_of_correlation(convention, measure):
+    inputs = {"x": "LogNormal(mean=1, cov=0.6)", "y": "LogNormal(mean=1, cov=0.5)"}
+    keys = {
+        "inputs": inputs,
+        "correlation": [{"between": ["x", "y"], convention: -0.5}],
+        "method": "monte-carlo",
+        "samples": 10_000,
+    }
+    sample = calib.propagate("expression", g="-x - y", **keys).failed_samples()
+    assert measure(sample["x"], sample["y"]).statistic == pytest.approx(-0.5, abs=4 * 0.75 / 100)
+
+
+def test_correlated_normals_in_closed_form():
+    risk = calib.propagate(
+        "expression",
+        g="8 - x1 - x2",
+        inputs=NORMALS,
+        correlation=[{"between": ["x1", "x2"], "pearson": 0.5}],
+        method="form",
+    )
+    assert risk.curve[0]["beta"] == pytest.approx(8 / 3**0.5, abs=1e-4)
+    assert risk.curve[0]["importance"] == {"x1 + x2": pytest.approx(1)}
+    with pytest.raises(InputError, match="only between"):
+        calib.propagate(
+            "expression",
+            g="x - y",
+            inputs=dict.fromkeys("xy", "Exponential(rate=1)"),
+            correlation=[{"between": ["x", "y"], "pearson": -0.9}],
+        )
+
+
+def test_sobol_indices_of_the_ishigami_function():
+    inputs = dict.fromkeys(("x1", "x2", "x3"), f"Uniform(lower={-np.pi}, upper={np.pi})")
+    risk = calib.propagate(
+        "expression",
+        g="sin(x1) + 7*sin(x2)**2 + 0.1*x3**4*sin(x1)",
+        inputs=inputs,
+        method="monte-carlo",
+        samples=100,
+    )
+    found = {row["input"]: (row["first_order"], row["total"]) for row in risk.results["sensitivity"]["indices"]}
+    assert found == {
+        name: pytest.approx(pair, abs=0.01)
+        for name, pair in {"x1": (0.3139, 0.5576), "x2": (0.4424, 0.4424), "x3": (0, 0.2437)}.items()
+    }
+
+
+def test_a_margin_in_time_and_inputs_with_units():
+    inputs = {"wall": "Normal(mean=10, sd=0.5) mm", "loss": "0.2 mm/year"}
+    risk = calib.propagate(
+        "expression", g="wall - loss * t", inputs=inputs, at=[35, 40], at_unit="year", method="form"
+    )
+    assert [point["beta"] for point in risk.curve] == pytest.approx([6, 4], abs=1e-3)
