@@ -124,5 +124,6 @@ def run_jags(model, data, nodes, starts, draws, folder=Path()):
         "exit",
     ]
     (folder / "script").write_text("\n".join(script) + "\n")
-    subprocess.run(["jags", "script"], cwd=folder, check=True, capture_output=True)
+    done = subprocess.run(["jags", "script"], cwd=folder, capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout + done.stderr
     return folder / "CODAindex.txt", [folder / "CODAchain1.txt", folder / "CODAchain2.txt"]

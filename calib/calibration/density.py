@@ -1,8 +1,12 @@
 """The compiled log density: built by PyMC once, then loaded from disk and given any data of the same kind."""
 
+import atexit
 import ctypes
 import inspect
+import os
+import shutil
 import sys
+import tempfile
 import threading
 import types
 import warnings
@@ -15,7 +19,7 @@ import numpy as np
 from calib.calibration.coordinates import Slot
 from calib.calibration.model import Data, ModelBase
 from calib.core import progress
-from calib.core.cache import PACKAGE, cache_folder, digest, source_digest, versions
+from calib.core.cache import PACKAGE, cache_folder, digest, source_digest, versions, writable
 from calib.core.records import Array
 
 # Numba caches only functions that have a file, so each density gets one. On a cache hit `density` is never needed.
@@ -162,6 +166,7 @@ def _load(
 
     def build() -> None:
         progress.tell(f"Compiling the {model.name} model" + " (kept for next time)" * bool(file))
+        _give_pytensor_a_folder()
         from calib.calibration.graph import build_density
 
         with warnings.catch_warnings(action="ignore"):
@@ -184,3 +189,12 @@ def _load(
     if "density" not in vars(module):
         build()
     return functions(cache=False)
+
+
+def _give_pytensor_a_folder() -> None:
+    """PyTensor cannot compile without a folder of its own, which a read-only home would deny it."""
+    flags = os.environ.get("PYTENSOR_FLAGS", "")
+    if "compiledir" not in flags and os.name != "nt" and not writable(Path("~/.pytensor/numba").expanduser()):
+        scratch = tempfile.mkdtemp(prefix="calib-")
+        atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+        os.environ["PYTENSOR_FLAGS"] = f"{flags},base_compiledir={scratch}".lstrip(",")

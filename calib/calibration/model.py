@@ -144,6 +144,10 @@ class ModelBase:
         names = [column.name for column in self.conditions if column.name in table and not column.may_be_blank]
         return {name: (float(table[name].min()), float(table[name].max())) for name in names}
 
+    def own_residuals(self, p: Values, d: Data) -> tuple[Array, dict[str, Array]] | None:
+        """Standard normal residuals and the inputs to test them against, where one for each result would not do."""
+        return None
+
     def review(self, table: Table, p: Values) -> Iterator[Finding]:
         """What this model's user should know about this fit."""
         return iter(())

@@ -149,7 +149,7 @@ def conversion(written: str, wanted: str | tuple[str, ...]) -> Conversion:
     if written in choices:
         return Conversion(written)
     scale, powers = parse_unit(written)
-    if len(powers) > 1 and any(unit in ("degC", "degF") for unit, _ in powers):
+    if any(unit in ("degC", "degF") and (len(powers), power) != (1, 1) for unit, power in powers):
         raise InputError(f"{shown(written)} mixes a temperature scale with other units. Use K.")
     for choice in choices:
         choice_scale, target = parse_unit(choice)

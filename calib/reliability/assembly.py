@@ -11,7 +11,7 @@ from calib.core.errors import InputError, listed, refuse_unknown, shown, unknown
 from calib.core.expressions import parse_expression
 from calib.core.options import TINY
 from calib.core.records import Array, Record
-from calib.core.units import STRESS_INTENSITY, conversion, split_quantity
+from calib.core.units import STRESS_INTENSITY, conversion, dimensions, split_quantity
 from calib.reliability.correlation import copula_root
 from calib.reliability.failure import ANY, FailureModel, Input, Role
 from calib.reliability.inputs import Inputs
@@ -70,6 +70,8 @@ def assemble(
             [name for name in specs if name not in mentioned],
             [*(item.name for item in failure.inputs), *owners, *(name for name in declared if name in specs)],
         )
+    if failure.takes_any_input:
+        _check_conditions(failure, used, inputs)
     _add_defaults(failure, inputs, specs, used)
     _convert_coefficients(failure, inputs, specs, options["K_unit"])
     own = [*inputs.constants, *inputs.random, *inputs.derived, *failure.provides()]
@@ -121,10 +123,22 @@ def _owners(failure: FailureModel, draws: Mapping[str, Mapping[str, Array]]) -> 
     """The roles that have a parameter of each short name."""
     owners: dict[str, list[str]] = {}
     for role, model in failure.models.items():
-        extras = [] if failure.takes_any_input else [parameter.name for parameter in _EXTRAS]
-        for name in dict.fromkeys([*(parameter.name for parameter in model.parameters), *draws[role], *extras]):
+        for name in dict.fromkeys([*(parameter.name for parameter in model.parameters), *draws[role]]):
             owners.setdefault(name, []).append(role)
-    return owners
+    extras = () if failure.takes_any_input else _EXTRAS
+    return {parameter.name: list(failure.models) for parameter in extras} | owners
+
+
+def _check_conditions(failure: FailureModel, used: Mapping[str, Used], inputs: Inputs) -> None:
+    """An input that stands for a fit's column must have that column's dimension."""
+    for role, source in used.items():
+        fitted = fit_of(source).table.units
+        for column in failure.models[role].conditions:
+            name, unit = column.name, fitted.get(column.name)
+            if name in inputs.units and unit is not None and dimensions(inputs.units[name]) != dimensions(unit):
+                raise InputError(
+                    f"inputs: {name} is {f'in {unit}' if unit else 'a pure number'} in the fit {role}. Give it so here too."
+                )
 
 
 def _qualified(name: str, own: Container[str], owners: Mapping[str, list[str]]) -> str:

@@ -2,8 +2,10 @@
 
 Every draw meets the same sample of variability, so sampling noise moves the band but does not widen it. That sample
 is spread along the way to failure and weighted, so that it serves probabilities from nearly one down to 1e-15.
+A small part of it ranks thousands of draws; all of it then measures the few that lie at the two quantiles.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -16,85 +18,139 @@ from calib.reliability.failure import some
 from calib.reliability.methods.task import Task
 from calib.reliability.problem import Problem
 
-_DRAWS = 200
 _RUNGS = np.arange(-3.0, 9.1, 1.0)
 
 
 @dataclass(frozen=True)
-class Band:
-    """Shares that pick the chosen draws, and the common sample of variability with its weights."""
+class Sample:
+    """Values of variability, with weights that make them stand for its true distribution."""
 
-    task: Task
-    shares: Array
-    variability: dict[str, Array]
+    values: dict[str, Array]
     weights: Array
 
-    @property
-    def evaluations(self) -> int:
-        return len(self.shares) * len(self.weights)
+    def first(self, count: int) -> "Sample":
+        weights = self.weights[:count]
+        return Sample(some(self.values, slice(count)), weights * len(self.weights) / len(weights))
 
-    def for_each_draw(self, at: Array, targets: Array) -> tuple[Array, Array]:
-        """The failure probability at each time, and the life at each target probability."""
-        work = partial(_one_group, self.task.problem, self.variability, self.weights, at, targets)
-        groups = np.array_split(self.shares, max(1, min(len(self.shares), self.evaluations // 100_000)))
-        parts = []
-        for part in self.task.workers.map(work, groups):
-            parts += part
-            progress.tell("Finding the credible band", len(parts) / len(self.shares))
-        return np.array([pf for pf, _ in parts]), np.array([lives for _, lives in parts])
-
-
-def _one_group(
-    problem: Problem, variability: dict[str, Array], weights: Array, at: Array, targets: Array, shares: Array
-) -> list[tuple[Array, Array]]:
-    found = []
-    for row in shares:
-        v = problem.completed(variability | some(problem.known(row[None]), 0))
-        margins = problem.margins(v, at, len(weights))
-        failed, safe = weights @ (margins < 0), weights @ (margins >= 0)
-        if weights @ np.isnan(margins[:, -1]) > max(1e-3 * failed[-1], 1e-9):
-            problem.refuse_undefined({name: np.broadcast_to(x, len(weights)) for name, x in v.items()}, margins)
-        lives = np.empty(0)
-        if len(targets):
-            order = np.argsort(margins[:, 0])
-            lives = at[0] * np.exp(
-                np.interp(
-                    targets,
-                    np.cumsum(weights[order]) - weights[order] / 2,
-                    np.nan_to_num(margins[order, 0], nan=700),
-                )
-            )
-        # The smaller side is the one that the weights estimate well.
-        found.append((np.where(failed < safe, failed, 1 - safe), lives))
-    return found
+    def margins(self, problem: Problem, at: Array, shares: Array) -> Array:
+        """Of shape (draws, samples, times)."""
+        size = len(self.weights)
+        tiled = {name: np.tile(values, len(shares)) for name, values in self.values.items()}
+        v = problem.completed(
+            tiled | {name: np.repeat(values, size) for name, values in problem.known(shares).items()}
+        )
+        margins = problem.margins(v, at, size * len(shares))
+        found = margins.reshape(len(shares), size, len(at))
+        undefined = np.isnan(found[..., -1]) @ self.weights
+        if np.any(undefined > np.maximum(1e-3 * ((found[..., -1] < 0) @ self.weights), 1e-9)):
+            problem.refuse_undefined(v, margins)
+        return found
 
 
-def prepare_band(task: Task, centres: Array) -> Band:
-    """`centres` are the coordinates of variability of any points of the failure region that the method found."""
+def _smoothed(sample: Sample, problem: Problem, at: Array, blur: Array, shares: Array) -> Array:
+    """Rises with each draw's probability at each time, and unlike a count has no ties."""
     from scipy.special import ndtr
 
-    problem, rng = task.problem, generator(task.seed, "band")
-    size = len(problem.variables)
-    if not size:
-        return Band(task, _all_rows(problem, rng, 2000), {}, np.ones(1))
-    directions = _directions(task, rng, centres)
+    z = np.nan_to_num(sample.margins(problem, at, shares) / blur, nan=99.0)
+    return np.log(sample.weights @ ndtr(-z) + 1e-300) - np.log(sample.weights @ ndtr(z) + 1e-300)
+
+
+def _probabilities(sample: Sample, problem: Problem, at: Array, shares: Array) -> Array:
+    margins = sample.margins(problem, at, shares)
+    failed, safe = sample.weights @ (margins < 0), sample.weights @ (margins >= 0)
+    return np.clip(np.where(failed < safe, failed, 1 - safe), 0, 1)  # the weights estimate the smaller side well
+
+
+def _lives(sample: Sample, problem: Problem, target: float, shares: Array) -> Array:
+    logs = np.nan_to_num(sample.margins(problem, np.ones(1), shares)[..., 0], nan=700)
+    orders = np.argsort(logs, axis=1)
+    below = np.cumsum(sample.weights[orders], axis=1) - sample.weights[orders] / 2
+    return np.exp(
+        [np.interp(target, share, own[order]) for share, own, order in zip(below, logs, orders, strict=True)]
+    )
+
+
+class Band:
+    def __init__(self, task: Task, centres: Array) -> None:
+        """`centres` are the coordinates of variability of any points of the failure region that the method found."""
+        problem, rng = task.problem, generator(task.seed, "band")
+        self.task, self.evaluations = task, 0
+        self._shares = np.column_stack(
+            [
+                rng.permutation(np.arange(count) + 0.5) / count
+                for count in [task.sized(4000)] * len(problem.knowledge)
+            ]
+        )
+        self._whole = _common_sample(task, rng, centres) if problem.variables else Sample({}, np.ones(1))
+
+    def limits(self) -> Array:
+        """pf_low and pf_high, of shape (2, times)."""
+        at = self.task.at
+        chosen = self._at_quantiles(at, int(np.clip(self.task.sized(200) // len(at), 1, 6)) * 2 + 1)
+        distinct, which = np.unique(chosen, return_inverse=True)
+        measured = self._over(partial(_probabilities, self._whole, self.task.problem, at), self._whole, distinct)
+        return np.sort(_middle(measured[which.reshape(chosen.shape), np.arange(len(at))]), axis=0)
+
+    def lower_life(self, target: float, life: float) -> float:
+        """The life at which pf_high reaches `target`, given that at which pf does."""
+        chosen = self._at_quantiles(np.array([life]), 13)[:, 1, 0]
+        return float(
+            _middle(self._over(partial(_lives, self._whole, self.task.problem, target), self._whole, chosen))
+        )
+
+    def _at_quantiles(self, at: Array, neighbours: int) -> Array:
+        """Draws by their place in `_shares`, of shape (neighbours, 2, times)."""
+        problem, rough = self.task.problem, self._whole.first(256 if self.task.problem.failure.cost < 3 else 128)
+        # The margin changes by about its own spread over one unit of variability; a third of that blurs it enough.
+        typical = rough.margins(problem, at, self._shares[:1])[0][rough.weights > rough.weights.max() / 20]
+        blur = (
+            np.nan_to_num(np.ptp(np.nanquantile(typical, [0.3, 0.7], axis=0, method="nearest"), axis=0), posinf=0)
+            / 3
+        )
+        scores = self._over(
+            partial(_smoothed, rough, problem, at, np.clip(blur, 1e-100, 1e100)),
+            rough,
+            np.arange(len(self._shares)),
+        )
+        places = (
+            np.round(np.array([0.05, 0.95]) * len(scores) - 0.5).astype(int)
+            + np.arange(neighbours)[:, None]
+            - neighbours // 2
+        )
+        return np.argsort(scores, axis=0, kind="stable")[places]
+
+    def _over(self, work: Callable[[Array], Array], sample: Sample, draws: Array) -> Array:
+        step = max(1, self.task.block // len(sample.weights))
+        parts = []
+        for part in self.task.workers.map(
+            work, (self._shares[draws[start : start + step]] for start in range(0, len(draws), step))
+        ):
+            parts.append(part)
+            progress.tell("Finding the credible band", min(len(parts) * step / len(draws), 1))
+        self.evaluations += len(draws) * len(sample.weights)
+        return np.concatenate(parts)
+
+
+def _middle(neighbours: Array) -> Array:
+    """The geometric mean of the middle half along the first axis."""
+    trim = len(neighbours) // 4
+    with np.errstate(divide="ignore"):
+        return np.exp(np.log(np.sort(neighbours, axis=0)[trim : len(neighbours) - trim]).mean(axis=0))
+
+
+def _common_sample(task: Task, rng: np.random.Generator, centres: Array) -> Sample:
+    from scipy.special import ndtr
+
+    size, directions = len(task.problem.variables), _directions(task, rng, centres)
     # The origin is repeated, so that the sample is never much worse than a plain one.
     means = np.vstack(
         [(_RUNGS[:, None, None] * directions).reshape(-1, size), np.zeros((3 * len(directions), size))]
     )
-    count = 1 << int(np.log2(np.clip(16384 / max(problem.failure.cost, 1), 512, None)))
+    count = 1 << int(np.log2(np.clip(16384 / max(task.problem.failure.cost / 2, 1), 2048, None)))
     z = sobol_normals(count, size + 1, rng)
     u = z[:, 1:] + means[(ndtr(z[:, 0]) * len(means)).astype(int)]
-    weights = np.exp(np.log(len(means)) - NUMPY.logsumexp(u @ means.T - np.sum(means**2, axis=1) / 2)) / count
-    # Draws are chosen evenly by rank of their margin, so 200 of them place the quantiles nearly as well as all.
-    shares = _all_rows(problem, rng, task.sized(8000))
-    ranked = shares[np.argsort(_scores(task, directions, shares), kind="stable")]
-    return Band(
-        task,
-        ranked[((np.arange(_DRAWS) + 0.5) * len(ranked) / _DRAWS).astype(int)],
-        problem.variability(u),
-        weights,
-    )
+    log_ratio = NUMPY.logsumexp(u @ means.T - np.sum(means**2, axis=1) / 2)
+    return Sample(task.problem.variability(u), np.exp(np.log(len(means)) - log_ratio) / count)
 
 
 def _scores(task: Task, directions: Array, shares: Array) -> Array:
@@ -116,14 +172,12 @@ def on_sound_maps(task: Task) -> Task:
     return replace(task, problem=replace(problem, knowledge=tuple(sources)))
 
 
-def _all_rows(problem: Problem, rng: np.random.Generator, count: int) -> Array:
-    return np.column_stack([rng.permutation(np.arange(count) + 0.5) / count for _ in problem.knowledge])
-
-
 def _directions(task: Task, rng: np.random.Generator, centres: Array) -> Array:
     """Unit vectors in the space of variability that lead to failure, no two alike."""
     from scipy.stats import rankdata
 
+    if not task.problem.variables:
+        return np.empty((1, 0))
     v, u = task.problem.drawn(rng, 2048, quasi=True)
     margins = task.problem.margins(v, task.at[:1], len(u))[:, 0]
     downhill = -np.nan_to_num(rankdata(margins, nan_policy="omit") - len(u) / 2) @ u

@@ -8,15 +8,15 @@ from calib.reliability.methods.task import Estimate, Task
 
 
 def exact_estimates(task: Task, method: str) -> tuple[list[Estimate], Array] | None:
-    """The estimates and the probability under each draw, or None if the problem must go to a method."""
+    """The estimates and the edges of each one's band, or None if the problem must go to a method."""
     problem = task.problem
     if not problem.size:
         v = problem.completed({})
         margins = problem.margins(v, task.at, 1)
         problem.refuse_undefined(v, margins)
-        return [
-            Estimate(float(margin < 0), 0.0, 1, details={"how": "deterministic"}) for margin in margins[0]
-        ], None
+        return [Estimate(float(margin < 0), 0.0, 1, details={"how": "deterministic"}) for margin in margins[0]], [
+            None
+        ] * len(task.at)
     if method not in ("auto", "monte-carlo") or problem.inputs.random or not problem.failure.has_closed_form:
         return None
     count = min(max((source.count for source in problem.knowledge), default=1), 4000)
@@ -34,4 +34,4 @@ def exact_estimates(task: Task, method: str) -> tuple[list[Estimate], Array] | N
         count,
         details={"how": "closed form for each posterior draw"},
     )
-    return [estimate], each[:, None]
+    return [estimate], [np.quantile(each, [0.05, 0.95])]

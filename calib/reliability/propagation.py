@@ -13,7 +13,7 @@ from calib.core.records import OK, UNCONVERGED, Array, Finding, Record, plain
 from calib.core.units import stated
 from calib.core.workers import Workers
 from calib.reliability import checks
-from calib.reliability.band import on_sound_maps, prepare_band
+from calib.reliability.band import Band, on_sound_maps
 from calib.reliability.exact import exact_estimates
 from calib.reliability.failure import some
 from calib.reliability.inverse import life_at
@@ -41,14 +41,12 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Record, seed
     )
     exact = exact_estimates(task, options["method"])
     estimates = exact[0] if exact else _by(options["method"], task)
-    targets = np.array(options["target_pf"])
-    each_pf, each_life, others = (
-        (exact[1], np.empty((1, 0)), 0) if exact else _over_knowledge(task, estimates, targets)
+    band = (
+        Band(task, np.concatenate([one.centres for one in estimates])) if problem.knowledge and not exact else None
     )
-    curve = [
-        _point(estimate, time / size if failure.life_unit else None, None if each_pf is None else each_pf[:, i])
-        for i, (estimate, time) in enumerate(zip(estimates, task.at, strict=True))
-    ]
+    edges = band.limits().T if band else exact[1] if exact else [None] * len(estimates)
+    times = task.at / size if failure.life_unit else [None]
+    curve = [_point(*point) for point in zip(estimates, times, edges, strict=True)]
     reasons = dict.fromkeys(estimate.reason for estimate in estimates if estimate.pf is None)
     is_sound = not reasons and all(source.status == OK for source in used.values())
     results: Record = {
@@ -68,11 +66,12 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Record, seed
         *(Finding("convergence", "fail", reason, "No probability is given there.") for reason in reasons),
     ]
     findings += [finding for estimate in estimates for finding in estimate.findings]
-    if len(targets):
-        results["targets"] = list(_target_lives(task, options["method"], targets, lives, each_life, size))
+    if options["target_pf"]:
+        results["targets"] = list(_target_lives(task, options["method"], options["target_pf"], lives, band, size))
         findings += [_missed(row["pf"]) for row in results["targets"] if row["life"] is None]
     if options["also"] and problem.size:
         results["methods"] = list(_side_by_side(task, options["method"], estimates, options["also"], size))
+    others = band.evaluations if band else 0
     if problem.size and (options["sensitivity"] or (options["sensitivity"] is None and failure.is_open)):
         results["sensitivity"], spent = sobol_indices(task)
         others += spent
@@ -185,28 +184,17 @@ def _life_summary(lives: Array) -> Record:
     }
 
 
-def _over_knowledge(task: Task, estimates: Sequence[Estimate], targets: Array) -> tuple[Array, Array, int]:
-    if not task.problem.knowledge:
-        return None, None, 0
-    band = prepare_band(task, np.concatenate([estimate.centres for estimate in estimates]))
-    return *band.for_each_draw(task.at, targets), band.evaluations
-
-
-def _point(estimate: Estimate, at: float | None, each_pf: Array) -> Record:
+def _point(estimate: Estimate, at: float | None, edges: Array) -> Record:
     from scipy.special import ndtri
 
     pf = estimate.pf
-    low, high = (
-        (pf, pf)
-        if each_pf is None or pf is None
-        else np.clip(np.quantile(each_pf, [0.05, 0.95], method="hazen"), 0, 1)
-    )
+    low, high = (pf, pf) if edges is None or pf is None else edges
     is_bound = bool(estimate.details.get("is_upper_bound"))
     point = {
         "at": at and float(f"{at:.12g}"),
         "pf": pf,
         "pf_error": estimate.error,
-        "pf_low": 0.0 if is_bound and each_pf is None else low,
+        "pf_low": 0.0 if is_bound and edges is None else low,
     }
     point |= {
         "pf_high": pf if is_bound and not high else high,
@@ -225,13 +213,13 @@ def _spent(estimates: Sequence[Estimate]) -> int:
 
 
 def _target_lives(
-    task: Task, method: str, targets: Array, lives: Array, each_life: Array, size: float
+    task: Task, method: str, targets: Sequence[float], lives: Array, band: Band | None, size: float
 ) -> Iterator[Record]:
     """`life` is where pf reaches the target; `life_lower` is where pf_high does."""
     from scipy.special import ndtri
 
     ordinary = np.log(lives[(lives > 0) & np.isfinite(lives)])
-    for i, target in enumerate(targets):
+    for target in targets:
         life, error = (float(lives[0]), 0.0) if not task.problem.size else (None, None)
         if task.problem.size and ordinary.size and np.ptp(ordinary) > 0:
             level = max(target, 0.002)
@@ -239,11 +227,7 @@ def _target_lives(
             slope = (ndtri(min(5 * level, (1 + level) / 2)) - ndtri(level)) / max(further - near, 1e-9)
             start = np.exp(near + (ndtri(target) - ndtri(level)) / slope)
             life, error, _ = life_at(target, lambda time: _by(method, task.only(time))[0], start, slope)
-        lower = (
-            life
-            if each_life is None or life is None or not each_life.size
-            else np.quantile(each_life[:, i], 0.05, method="hazen")
-        )
+        lower = band.lower_life(target, life) if band and life else life
         yield {
             "pf": target,
             "life": life and life / size,

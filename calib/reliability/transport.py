@@ -23,27 +23,29 @@ class Conditional:
     shape: Array
     """Shift, log scale, skew and log tail weight of a sinh-arcsinh distribution."""
 
-    def value(self, earlier: Array, z: Array) -> Array:
+    def value(self, before: Array, earlier: Array, z: Array) -> Array:
+        """`before` holds the earlier parameters, standardised, and `earlier` their normals."""
         shift, log_scale, skew, log_tail = self.shape
         standard = shift + np.exp(log_scale) * np.sinh((np.arcsinh(z) + skew) * np.exp(log_tail))
-        return _features(earlier, 2) @ self.location + np.exp(_features(earlier, 1) @ self.log_scale) * standard
+        return _curved(before, earlier) @ self.location + np.exp(_linear(earlier) @ self.log_scale) * standard
 
 
-def _features(z: Array, degree: int) -> Array:
-    """Products are held linear beyond the draws, where nothing supports their curvature."""
-    columns = [np.ones((len(z), 1)), z]
-    if degree == 2:
-        held = np.clip(z, -4, 4)
-        i, j = np.triu_indices(z.shape[1])
-        columns.append(held[:, i] * z[:, j] + z[:, i] * held[:, j] - held[:, i] * held[:, j])
-    return np.hstack(columns)
+def _linear(x: Array) -> Array:
+    return np.hstack([np.ones((len(x), 1)), x])
+
+
+def _curved(x: Array, z: Array) -> Array:
+    """Linear in the parameters, as a ridge is. Products are held linear beyond the draws, which cannot support them."""
+    held = np.clip(z, -4, 4)
+    i, j = np.triu_indices(z.shape[1])
+    return np.hstack([_linear(x), held[:, i] * z[:, j] + z[:, i] * held[:, j] - held[:, i] * held[:, j]])
 
 
 def _regression(design: Array, y: Array, always: int) -> Array:
     """Least squares without the terms that noise could explain."""
-    inverse = np.linalg.pinv(design.T @ design)
-    full = inverse @ design.T @ y
-    kept = np.abs(full) > _SIGNIFICANT * np.sqrt(np.abs(np.diag(inverse)) * np.var(y - design @ full))
+    inverse = np.linalg.pinv(design)
+    full = inverse @ y
+    kept = np.abs(full) > _SIGNIFICANT * np.linalg.norm(inverse, axis=1) * np.std(y - design @ full)
     kept[:always] = True
     coefficients = np.zeros(design.shape[1])
     coefficients[kept] = np.linalg.lstsq(design[:, kept], y)[0]
@@ -82,24 +84,34 @@ def _shape(residuals: Array) -> Array:
 @dataclass(frozen=True)
 class Transport:
     conditionals: tuple[Conditional, ...]
+    centre: Array
+    spread: Array
 
     @classmethod
     def fitted(cls, draws: Mapping[str, Array]) -> "Transport":
         """`draws` are unbounded, and come in the order of conditioning, with the parameters of scatter first."""
-        z = np.empty((len(next(iter(draws.values()))), 0))
+        values = np.column_stack(list(draws.values()))
+        centre, spread = values.mean(axis=0), values.std(axis=0)
+        x, z = (values - centre) / spread, np.empty(values.shape)
         conditionals = []
-        for name, x in draws.items():
-            location = _regression(_features(z, 2), x, 1 + z.shape[1])
-            residuals = x - _features(z, 2) @ location
-            log_scale = _log_scale(_features(z, 1), residuals)
-            standard = residuals * np.exp(-_features(z, 1) @ log_scale)
-            shape = _shape(standard)
-            conditionals.append(Conditional(name, location, log_scale, shape))
-            z = np.column_stack([z, _to_normal(standard, shape)[0]])
-        return cls(tuple(conditionals))
+        for i, name in enumerate(draws):
+            design = _curved(x[:, :i], z[:, :i])
+            location = _regression(design, x[:, i], 1 + i)
+            residuals = x[:, i] - design @ location
+            log_scale = _log_scale(_linear(z[:, :i]), residuals)
+            standard = residuals * np.exp(-_linear(z[:, :i]) @ log_scale)
+            conditionals.append(Conditional(name, location, log_scale, _shape(standard)))
+            z[:, i] = _to_normal(standard, conditionals[-1].shape)[0]
+        return cls(tuple(conditionals), centre, spread)
 
     def __call__(self, z: Array) -> dict[str, Array]:
-        return {part.name: part.value(z[:, :i], z[:, i]) for i, part in enumerate(self.conditionals)}
+        x = np.empty(z.shape)
+        for i, part in enumerate(self.conditionals):
+            x[:, i] = part.value(x[:, :i], z[:, :i], z[:, i])
+        return {
+            part.name: values
+            for part, values in zip(self.conditionals, (self.centre + self.spread * x).T, strict=True)
+        }
 
     def mismatch(self, draws: Mapping[str, Array]) -> float:
         """The largest Kolmogorov distance between the draws and the map, over marginals and whitened directions."""

@@ -13,7 +13,7 @@ from calib.calibration.predictive import quantiles
 from calib.core.arrays import generator, spread_out
 from calib.core.records import Array, Chart, Exhibit, Series
 from calib.reporting.drawing import COLOURS, GREY, Picture, grid_of_axes, logarithmic
-from calib.validation.residual_checks import residuals, varying_inputs
+from calib.validation.residual_checks import residuals
 from calib.validation.validation import Validation
 
 
@@ -141,9 +141,9 @@ def _predictive_checks(fit: Fit) -> Iterator[Chart]:
 
 
 def _residuals(fit: Fit) -> Any:
-    scores, rows = residuals(fit), fit.definition.observations(fit.table)
+    (scores, varying), rows = residuals(fit), fit.definition.observations(fit.table)
     shown = spread_out(len(scores), 3000)
-    inputs = dict(list(varying_inputs(fit).items())[:4]) or {"line in the file": rows["line"]}
+    inputs = dict(list(varying.items())[:4]) or {"result": np.arange(1, len(scores) + 1)}
     figure, (panels,) = grid_of_axes(1, len(inputs), max(3.4 * len(inputs), 8), 2.5)
     for axes, (name, x) in zip(panels, inputs.items(), strict=True):
         axes.plot(
@@ -151,7 +151,7 @@ def _residuals(fit: Fit) -> Any:
         )
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.set_xlabel(axis(name, rows.units.get(name, "")))
-        if x.min() > 0 and x.max() > 5 * x.min() and name not in ("R", "line in the file"):
+        if x.min() > 0 and x.max() > 5 * x.min() and name not in ("R", "result"):
             logarithmic(axes, "x")
     panels[0].set_ylabel("Residual")
     return figure

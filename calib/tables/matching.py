@@ -54,8 +54,13 @@ def _named(grid: Grid, header: str) -> Match:
         if found:
             text = grid.headers[found[0]]
             implied = usual_names("cycles").get(key(text))
-            return Match(found[0], implied or next((unit for _, unit in readings(text) if unit), None), stated=True)
+            return Match(found[0], implied or split_header(text)[1] or _unit_after(text), stated=True)
     raise unknown(f"header in {grid.source}:", header, grid.headers)
+
+
+def _unit_after(header: str) -> str | None:
+    """As in "depth_mm". A lone capital, as in "Test A", is a label and not amperes."""
+    return next((unit for _, unit in readings(header) if unit and not (len(unit) == 1 and unit.isupper())), None)
 
 
 def _by_name(grid: Grid, column: Column, free: Sequence[int], exactly: bool) -> Match | None:

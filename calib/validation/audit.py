@@ -3,7 +3,7 @@
 from calib.calibration.fit import Fit
 from calib.core.records import Finding
 from calib.validation.prior_checks import prior_conflict, prior_dominated
-from calib.validation.residual_checks import influential, misfit, residuals
+from calib.validation.residual_checks import influential, misfit
 
 
 def audit_fit(fit: Fit) -> list[Finding]:
@@ -15,7 +15,7 @@ def audit_fit(fit: Fit) -> list[Finding]:
     if fit.table.rows:
         findings += [prior_conflict(fit), influential(fit)]
         # A model's own test of its form is sharper than the general one.
-        general = misfit(fit, residuals(fit))
+        general = misfit(fit)
         if general.level != "pass" or all(finding.code != "misfit" for finding in findings):
             findings.append(general)
     else:

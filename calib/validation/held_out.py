@@ -40,9 +40,9 @@ def judge(fit: Fit, held: Table, options: Record, seed: int) -> Validation:
         findings.append(
             Finding("family", "warn", message, "If it was chosen on these same rows, its bias here is flattered.")
         )
-    centre, own_scatter = _centre(fit, d)
-    usable = np.isfinite(centre) & (centre > 0) & (d["y"] > 0)
-    findings += _unexplained(fit, rows, d, centre)
+    centre, own_scatter, is_bounded = _centre(fit, d)
+    usable = is_bounded & (d["y"] > 0)
+    findings += _unexplained(fit, rows, d, centre, is_bounded)
     bias = (
         _bias(rows.take(usable), take(d, usable), centre[usable], options, seed) if model.name != "sizing" else None
     )
@@ -54,7 +54,7 @@ def judge(fit: Fit, held: Table, options: Record, seed: int) -> Validation:
             Finding("bias", graded(False, model.name != "sizing"), message, "Hold out more measured results.")
         )
     pit = probability_below(fit, d)
-    coverage, checked = coverage_check(pit, d.get("censor"), rows.get("specimen"))
+    coverage, checked = coverage_check(fit, pit, d.get("censor"), rows.get("specimen"))
     if fit.status != OK:
         findings.append(
             Finding("convergence", "fail", "The fit that is judged here did not converge.", "Mend the fit first.")
@@ -77,36 +77,40 @@ def judge(fit: Fit, held: Table, options: Record, seed: int) -> Validation:
     return Validation(fit, held, bias, corrections, pit, plain(results), (*findings, checked))
 
 
-def _centre(fit: Fit, d: Data) -> tuple[Array, float]:
-    """The posterior-mean model's prediction, and its own scatter in the logarithm.
+def _centre(fit: Fit, d: Data) -> tuple[Array, float, Array]:
+    """The posterior-mean model's prediction, its own scatter in the logarithm, and the rows where a ratio has meaning.
 
-    For skewed scatter this is the geometric mean: against the median, a perfect Weibull model would seem biased.
+    For skewed scatter the prediction is the geometric mean: against the median, a perfect Weibull model would seem
+    biased. Close to a threshold or a fatigue limit the prediction may be zero or infinite, and no factor corrects that.
     """
-    model, p = fit.definition, fit.mean_model()
+    model, p, draws = fit.definition, fit.mean_model(), fit.thinned(256)
     with np.errstate(all="ignore"):
         median = np.broadcast_to(model.median(p, d), (1, len(d["y"])))[0]
         logs = [np.log(simulated(model, p, block, 256)) for block in blocks(d, 256)]
         mean, variance = (
             np.concatenate([summary(block, axis=0) for block in logs]) for summary in (np.mean, np.var)
         )
+        medians = (
+            np.broadcast_to(model.median(draws, block), (len(draws[fit.free[0]]), len(block["y"])))
+            for block in blocks(d, 256)
+        )
+        is_bounded = np.concatenate([np.isfinite(np.log(block)).all(axis=0) for block in medians]) & (
+            mean != np.inf
+        )
     is_symmetric = getattr(model, "likelihood", "") in ("lognormal", "student", "normal")
     centre = median if is_symmetric else np.where(np.isfinite(mean), np.exp(mean), median)
-    return centre, float(np.sqrt(np.mean(variance))) if np.isfinite(variance).all() else np.inf
+    known = variance[is_bounded]
+    return centre, float(np.sqrt(known.mean())) if known.size and np.isfinite(known).all() else np.inf, is_bounded
 
 
-def _unexplained(fit: Fit, rows: Table, d: Data, centre: Array) -> Iterator[Finding]:
+def _unexplained(fit: Fit, rows: Table, d: Data, centre: Array, is_bounded: Array) -> Iterator[Finding]:
     side = d.get("censor", 0)
     impossible = ((centre == 0) & (side != -1)) | (np.isinf(centre) & (side != 1))
-    if impossible.any():
-        message = f"The model predicts a {fit.definition.quantity} of zero or infinity at {rows.lines(impossible)}. b_m cannot correct that, and leaves them out."
-        yield Finding(
-            "bias",
-            "warn",
-            message,
-            "The fitted threshold or limit does not hold for these tests; refit with them.",
-            int(impossible.sum()),
-            0,
-        )
+    if not is_bounded.all():
+        message = f"b_m leaves out {np.sum(~is_bounded)} rows where the {fit.definition.quantity} may be zero or infinite; the coverage counts them."
+        message += f" The mean model rules out what was seen at {rows.lines(impossible)}." * bool(impossible.any())
+        remedy = "The fitted threshold or limit may not hold for those tests; refit with them."
+        yield Finding("bias-rows", graded(False, impossible.any()), message, remedy, int(impossible.sum()), 0)
 
 
 def _bias(rows: Table, d: Data, predicted: Array, options: Record, seed: int) -> Fit | None:
@@ -173,7 +177,7 @@ def _bias_findings(bias: Fit, quantity: str, own_scatter: float) -> Iterator[Fin
         )
 
 
-def coverage_check(pit: Array, censor: Array, specimens: Array) -> tuple[Record, Finding]:
+def coverage_check(fit: Fit, pit: Array, censor: Array, specimens: Array) -> tuple[Record, Finding]:
     """A censored row counts by the chance that its true value lies inside the interval."""
     from scipy.stats import binom, kstwo, norm
 
@@ -186,7 +190,9 @@ def coverage_check(pit: Array, censor: Array, specimens: Array) -> tuple[Record,
 
     coverage = {f"coverage_{level}": below(0.5 + level / 200) - below(0.5 - level / 200) for level in (50, 90, 95)}
     distance = max(abs(below(level) - level) for level in np.linspace(0.02, 0.98, 49))
-    count = _independent_count(norm.ppf(pit), specimens)
+    # The fit's own error is shared by every row, so many held-out rows cannot outweigh a few fitted ones.
+    fitted = fit.definition.observations(fit.table).rows if fit.table.rows else np.inf
+    count = max(round(_independent_count(norm.ppf(pit), specimens) / (1 + len(pit) / fitted)), 1)
     seen = coverage["coverage_90"]
     short, uneven = binom.cdf(round(seen * count), count, 0.9), kstwo.sf(distance, count)
     message = (

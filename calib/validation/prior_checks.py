@@ -83,7 +83,7 @@ def prior_conflict(fit: Fit) -> Finding:
     remedy = "Check the priors and the units of the data; widen a prior that you cannot defend."
     return Finding(
         "prior-conflict",
-        graded(set(remote) & set(torn), torn or remote or pressed),
+        graded(any(name in remote or to_prior[name] > 5 * SENSITIVE for name in torn), torn or remote or pressed),
         message,
         remedy,
         to_prior[worst],

@@ -13,26 +13,30 @@ from calib.validation.loo import PARETO_LIMIT, leave_one_out
 EXPLAINED = 0.25
 
 
-def residuals(fit: Fit) -> Array:
-    """Quantile residuals, standard normal under the model. A censored row takes a random value in its tail."""
+def residuals(fit: Fit) -> tuple[Array, dict[str, Array]]:
+    """Quantile residuals, standard normal under the model, and the inputs that vary among them.
+
+    A censored row takes a random value in its tail.
+    """
     from scipy.special import ndtri
 
-    d = fit.definition.prepare(fit.table)
-    pit, side = probability_below(fit, d, own=True), d.get("censor", 0)
-    share = generator(fit.seed, "residuals").uniform(0.001, 0.999, len(pit))
-    return ndtri(np.where(side == 1, pit + share * (1 - pit), np.where(side == -1, share * pit, pit)))
+    model, d = fit.definition, fit.definition.prepare(fit.table)
+    if own := model.own_residuals(fit.mean_model(), d):
+        scores, inputs = own
+    else:
+        pit, side = probability_below(fit, d, own=True), d.get("censor", 0)
+        share = generator(fit.seed, "residuals").uniform(0.001, 0.999, len(pit))
+        scores = ndtri(np.where(side == 1, pit + share * (1 - pit), np.where(side == -1, share * pit, pit)))
+        rows = model.observations(fit.table)
+        inputs = {column.name: rows[column.name] for column in model.conditions if column.name in rows}
+    return scores, {name: x for name, x in inputs.items() if np.isfinite(x).all() and np.ptp(x) > 0}
 
 
-def varying_inputs(fit: Fit) -> dict[str, Array]:
-    rows = fit.definition.observations(fit.table)
-    found = {column.name: rows[column.name] for column in fit.definition.conditions if column.name in rows}
-    return {name: x for name, x in found.items() if np.isfinite(x).all() and np.ptp(x) > 0}
-
-
-def misfit(fit: Fit, scores: Array) -> Finding:
+def misfit(fit: Fit) -> Finding:
     from scipy.stats import shapiro
 
-    patterns = [pattern for name, x in varying_inputs(fit).items() for pattern in _patterns(name, x, scores)]
+    scores, inputs = residuals(fit)
+    patterns = [pattern for name, x in inputs.items() for pattern in _patterns(name, x, scores)]
     # The sizing model is the paper's straight line through absolute differences, and does not claim their shape.
     if 8 <= len(scores) and np.ptp(scores) > 0 and fit.model != "sizing":
         shape = shapiro(scores[:: -(-len(scores) // 5000)])

@@ -15,7 +15,7 @@ def agreement(earlier: Fit, new: Table) -> tuple[Record, Finding]:
     model = earlier.definition
     d = model.prepare(new)
     coverage, checked = coverage_check(
-        probability_below(earlier, d), d.get("censor"), model.observations(new).get("specimen")
+        earlier, probability_below(earlier, d), d.get("censor"), model.observations(new).get("specimen")
     )
     agrees = checked.level == "pass"
     message = f"The new data {'agree' if agrees else 'do not agree'} with the earlier prediction: {checked.message.replace('held-out', 'new')}"

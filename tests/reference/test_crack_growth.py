@@ -98,7 +98,12 @@ def test_handbook_rates_corrected_on_virklers_odd_panels(panels):
     fit = calib.fit("walker", measured("faa_2024-T3.csv"), where="R >= 0 and 2.54e-8 <= dadN <= 2.54e-5")
     checked = calib.validate(fit, calib.reduce(odd, **VIRKLER))
     assert checked.bias.nodes["b_m"]["mean"] == pytest.approx(-0.41, abs=0.02)
-    assert checked.bias.nodes["b_m"]["sd"] == pytest.approx(0.009, rel=0.25)
+    pairs = checked.bias.table
+    by_panel = [
+        np.log(pairs["observed"][rows] / pairs["predicted"][rows]).mean()
+        for rows in pairs.groups("specimen").values()
+    ]
+    assert checked.bias.nodes["b_m"]["sd"] == pytest.approx(np.std(by_panel, ddof=1) / 34**0.5, rel=0.1)
     assert life_of(fit)["median"] == pytest.approx(168_000, rel=0.02)
     assert life_of(checked)["median"] == pytest.approx(np.median(lives), rel=0.08)
 

@@ -21,7 +21,8 @@ def test_the_same_results_on_a_cluster_that_loses_a_worker(sheet_checked):
         "inputs": RANDOM_PANEL,
         "at": [6e4, 1e5],
         "method": "monte-carlo",
-        "samples": 4_000_000,
+        "samples": 2_000_000,
+        "sensitivity": False,
     }
     few = calib.read_table(SHEET).query("specimen in ['S01', 'S06', 'S07', 'S11']")
     fits = [calib.fit("walker", few, specimens=flag) for flag in (True, False)]

@@ -68,6 +68,7 @@ def test_form_and_sorm_against_openturns(name):
             ot.Less(),
             0,
         )
+        solver.setMaximumConstraintError(1e-4)
         solver.setMaximumCallsNumber(20_000)
         solver.setStartingPoint(inputs.getMean())
         ot.FORM(solver, event).run()
@@ -81,6 +82,7 @@ def test_form_and_sorm_against_openturns(name):
         0,
     )
     solver = ot.AbdoRackwitz()
+    solver.setMaximumConstraintError(1e-4)
     solver.setStartingPoint(inputs.getMean())
     (reference := ot.SORM(solver, event)).run()
     reference = reference.getResult()
@@ -94,7 +96,10 @@ def test_form_and_sorm_against_openturns(name):
     )
     assert point["pf_breitung"] == pytest.approx(reference.getEventProbabilityBreitung(), rel=0.01)
     assert point["pf_hohenbichler"] == pytest.approx(reference.getEventProbabilityHohenbichler(), rel=0.01)
-    assert point["pf_tvedt"] == pytest.approx(reference.getEventProbabilityTvedt(), rel=0.02)
+    # On RP54 Tvedt's formula is negative, and both refuse it.
+    assert point["pf_tvedt"] == (
+        None if name == "RP54" else pytest.approx(reference.getEventProbabilityTvedt(), rel=0.02)
+    )
     assert point["evaluations"] == calls["ours"]
     assert point["evaluations_to_design_point"] <= min(counts), counts
 

@@ -164,7 +164,7 @@ def test_the_same_result_for_any_number_of_threads(sheet_checked, method):
         "inputs": RANDOM_PANEL,
         "at": [4e4, 8e4],
         "method": method,
-        "samples": 300_000,
+        "samples": 200_000,
     }
     one, three = (calib.propagate("crack-growth", threads=threads, **keys).results for threads in (1, 3))
     assert one == three

@@ -17,7 +17,9 @@ def test_the_bound_holds_as_often_as_it_says():
 
 def test_the_printed_epsilon_against_the_right_one():
     terms = paper_terms(np.full(8, 14.0), 0.2, 0.9)
-    assert (terms["epsilon_printed"], terms["epsilon"]) == pytest.approx((3.06, 2.79), abs=0.005)
+    assert (terms["epsilon_printed"], terms["epsilon"]) == pytest.approx(
+        (3.0659, 2.7973), abs=1e-4
+    )  # by hand; the paper rounds u and λ
 
 
 def test_the_number_needed_meets_the_target():

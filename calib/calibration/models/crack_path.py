@@ -278,6 +278,13 @@ class CrackPath(ModelBase):
         )
         return life * np.exp(np.sqrt(variance) * z[2] - variance / 2)
 
+    def own_residuals(self, p: Values, d: Data) -> tuple[Array, dict[str, Array]]:
+        """Each increment's surprise, given the earlier ones of its specimen."""
+        mean, covariance = self.moments(p, d)
+        white = np.linalg.solve(np.linalg.cholesky(covariance), ((d["log_rate"] - mean) * d["used"])[..., None])
+        used = d["used"] > 0
+        return white[0, ..., 0][used], {"dK": (d["K"] * (1 - d["R"]))[used], "R": d["R"][used]}
+
     def derive(self, p: Values, z: Array) -> dict[str, Array]:
         shift = np.log(self.settings["pivot"]) * p["s_n"]
         s_lnC = np.sqrt(p["s_specimen"] ** 2 - 2 * p["rho"] * p["s_specimen"] * shift + shift**2)

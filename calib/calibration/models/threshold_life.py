@@ -39,10 +39,10 @@ class ThresholdLife(LifeModel):
         ),
         Parameter("lambda", "Normal(mean=8, sd=10)", help="Fall of the threshold with stress"),
         Parameter("N0", "LogNormal(median=1e30, sd_log=80)", "cycle", "Scale at 1 MPa", 0, coefficient=True),
-        Parameter("gamma", "Normal(mean=15, sd=20)", help="Exponent of stress"),
+        Parameter("gamma", "Normal(mean=15, sd=20)", help="Exponent of stress", lower=0),
         scatter("m", "LogNormal(median=1.5, sd_log=0.7)", "Weibull shape"),
     )
-    shaped_last = ("B1", "N0")
+    shaped_last = ("gamma", "B1", "N0")
 
     def select(self, table: Table) -> Table:
         if self.settings["lower_tail"] == 1:
@@ -75,6 +75,8 @@ class ThresholdLife(LifeModel):
         return xp.exp(xp.least(xp.log(d["y"]) + p["lambda"] * xp.log(d["stress"]) + 1e3 * d["censor"]))
 
     def offset(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
+        if name == "gamma":
+            return xp.log(p["m"])
         return p["gamma"] / p["m"] * xp.mean(xp.log(d["stress"])) if name == "N0" else 0.0
 
     def _weibull(self, p: Values, d: Data, xp: Namespace) -> tuple[Array, Array, Array]:

@@ -51,7 +51,24 @@ def _rare(g: LimitState, pilot: Estimate, budget: int) -> Estimate:
     seen = max(pilot.details["failures"], (main.pf or 0) * pilot.evaluations)
     witness = ("plain Monte Carlo", pilot) if seen >= 30 else ("subset simulation", explored)
     if main.pf is not None:
-        return _cross_checked(("importance sampling", main), witness, spent)
+        checked = _cross_checked(("importance sampling", main), witness, spent)
+        if witness[1] is not pilot or (checked.pf and not checked.findings):
+            return checked
+        # Where the two disagree, the one that assumes nothing gets the rest of the budget.
+        (plain,) = monte_carlo(
+            replace(g.task, samples=max(budget - g.evaluations, 1000), precision=None, quasi=False)
+        )
+        said = f"Importance sampling gave {main.pf:.3g}, which plain Monte Carlo does not bear out. The latter's value is reported."
+        plain = replace(
+            plain,
+            findings=(
+                *plain.findings,
+                Finding("cross-check", "warn", said, "Raise `samples` for a smaller error."),
+            ),
+        )
+        return _cross_checked(
+            ("plain Monte Carlo", plain), ("a second plain sample", pilot), spent + plain.evaluations
+        )
     if explored.pf is not None:
         return _cross_checked(("subset simulation", explored), ("plain Monte Carlo", pilot), spent)
     if pilot.details["failures"]:
