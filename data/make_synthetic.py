@@ -51,9 +51,7 @@ def sheet_rates(rng):
     for number, R in enumerate(np.repeat([0.1, 0.3, 0.5], 5), 1):
         dK = np.geomspace(4, 36 * (1 - R), 14)
         rate = walker(dK, R, 6e-11, 3.2, 0.6) * np.exp(rng.normal(0, 0.12) + rng.normal(0, 0.15, 14))
-        rows.append(
-            pd.DataFrame({"specimen": f"S{number:02}", "dK [MPa*sqrt(m)]": dK, "R": R, "dadN [m/cycle]": rate})
-        )
+        rows.append(pd.DataFrame({"specimen": f"S{number:02}", "dK [MPa*sqrt(m)]": dK, "R": R, "dadN [m/cycle]": rate}))
     yield "sheet_rates", pd.concat(rows)
 
 
@@ -63,9 +61,7 @@ def corrosion(rng):
         current = 6.5e-6 * np.exp(-50e3 / GAS * (1 / T - 1 / 293))
         cubed = 3 * 0.027 * current / (2 * np.pi * 3 * 96485.33 * 2700) * days * 86400
         depth = cubed ** (1 / 3) * np.exp(rng.normal(0, 0.08) + rng.normal(0, 0.05, len(days)))
-        rows.append(
-            pd.DataFrame({"pit": number, "temperature [K]": T, "time [day]": days, "depth [mm]": 1e3 * depth})
-        )
+        rows.append(pd.DataFrame({"pit": number, "temperature [K]": T, "time [day]": days, "depth [mm]": 1e3 * depth}))
     yield "pit_depths", pd.concat(rows)
     K = np.tile(np.linspace(9, 36, 19), 4)
     rate = 2.8e-11 * np.maximum(K - 12.6, 0) ** 1.16 * np.exp(rng.normal(0, 0.2, len(K)))
@@ -76,9 +72,7 @@ def corrosion(rng):
 def creep(rng):
     rows = []
     sets = {"inf": (1.81e-4, 4.14, 3.59e5, 7.25e4), "600": (8.58e-4, 3.79, 3.56e5, 7.12e4)}
-    for number, (hold, T, stress) in enumerate(
-        product(sets, (873.0, 923.0, 973.0), (140.0, 160.0, 180.0, 200.0)), 1
-    ):
+    for number, (hold, T, stress) in enumerate(product(sets, (873.0, 923.0, 973.0), (140.0, 160.0, 180.0, 200.0)), 1):
         B, m, df1, df2 = sets[hold]
         K = np.geomspace(18, 45, 8)
         rate = B * stress**m * np.exp(-(df1 - df2 * np.log(K / 1.372)) / (GAS * T))

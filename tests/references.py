@@ -1,6 +1,7 @@
 """Lives by SciPy, one at a time, for the tests and the benchmarks."""
 
 import math
+from itertools import pairwise
 
 import numpy as np
 from scipy.integrate import quad, solve_ivp
@@ -20,7 +21,7 @@ def through_life(shape, law, stress, width, a0, K_Ic):
     if K(end) > limit:
         end = brentq(lambda a: K(a) - limit, a0, end, xtol=1e-15, maxiter=500)
     edges = np.log(a0) + np.log(end / a0) * np.array([0, 1e-4, 1e-2, 0.3, 1])
-    pieces = zip(edges[:-1], edges[1:], strict=True)
+    pieces = pairwise(edges)
     return sum(
         quad(lambda x: np.exp(x - law.log_rate(K(np.exp(x)))), *piece, epsabs=0, epsrel=1e-7, limit=200)[0]
         for piece in pieces

@@ -18,9 +18,7 @@ from calib.cli.main import main
 ROOT = Path(__file__).parent.parent
 DATA, FIXTURES = ROOT / "data", ROOT / "tests" / "fixtures"
 SHEET = DATA / "synthetic_sheet_rates.csv"
-PROBLEMS = {
-    problem["name"]: problem for problem in json.loads((FIXTURES / "reliability_problems.json").read_text())
-}
+PROBLEMS = {problem["name"]: problem for problem in json.loads((FIXTURES / "reliability_problems.json").read_text())}
 DK, RATE = "dK [MPa*sqrt(m)]", "dadN [m/cycle]"
 PANEL = {"a0": "1 mm", "stress_max": "100 MPa", "R": 0.1, "width": "152.4 mm", "K_Ic": "35 MPa*sqrt(m)"}
 RANDOM_PANEL = PANEL | {"a0": "LogNormal(mean=1, sd=0.2) mm", "stress_max": "Normal(mean=100, cov=0.05) MPa"}

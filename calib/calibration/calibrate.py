@@ -46,11 +46,7 @@ def calibrate(model: ModelBase, table: Table, priors: dict[str, Prior], seed: in
         progress.tell(f"Sampling the {model.name} model on {table.rows:,} rows")
         fit = summarised(model, table, priors, sampler.sample(settings), seed, settings)
         # Chains that still disagree this much on a second try have a fault that smaller steps will not mend.
-        if (
-            fit.convergence.level == "pass"
-            or accept is None
-            or (accept == 0.99 and (fit.convergence.value or 0) > 1.2)
-        ):
+        if fit.convergence.level == "pass" or accept is None or (accept == 0.99 and (fit.convergence.value or 0) > 1.2):
             break
         harder = {"target_accept": max(accept, settings["target_accept"]), "tune": 2 * settings["tune"]}
         if not fit.stats["diverging"].any():
@@ -75,9 +71,7 @@ def summarised(
     )
     if sample.unvisited_modes:
         message = f"The posterior has {sample.unvisited_modes} mode(s) of comparable weight that no chain visited."
-        checked = Finding(
-            "convergence", "fail", message, "Use a prior to rule out the modes that are not physical."
-        )
+        checked = Finding("convergence", "fail", message, "Use a prior to rule out the modes that are not physical.")
     status = UNCONVERGED if checked.level == "fail" else OK
     fit = Fit(
         model,

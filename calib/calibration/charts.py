@@ -25,9 +25,7 @@ def credible(x: Array, draws: Array, label: str = "", colour: int = 0) -> Iterat
 
 
 def interval(draws: Array) -> Record:
-    return dict(
-        zip(("q5", "median", "q95"), np.quantile(draws, [0.05, 0.5, 0.95], method="inverted_cdf"), strict=True)
-    )
+    return dict(zip(("q5", "median", "q95"), np.quantile(draws, [0.05, 0.5, 0.95], method="inverted_cdf"), strict=True))
 
 
 def median_ranks(values: Array, censored: Array) -> tuple[Array, Array]:

@@ -69,9 +69,7 @@ class Density:
         self.free = sum(slot.family is not None for slot in slots)
         self.size = self.free + (int(d["specimen"].max()) + 1 if "specimen" in d else 0)
         data = {name: np.asarray(d[name]) for name in sorted(d)}
-        shapes = {
-            name: ("int64" if x.dtype.kind == "i" and x.ndim else "float64", x.ndim) for name, x in data.items()
-        }
+        shapes = {name: ("int64" if x.dtype.kind == "i" and x.ndim else "float64", x.ndim) for name, x in data.items()}
         self.logp, self.expand = _compiled(model, slots, shapes)
         scalars = np.array([x for x in data.values() if not x.ndim], dtype=float)
         arrays = [x.astype(shapes[name][0]) for name, x in data.items() if x.ndim]
@@ -96,9 +94,7 @@ def _packed(free: int, arrays: Sequence[Array]) -> Array:
         header += [start, start + array.size, *(*array.shape, 0, 0)[:3]]
         start += array.size
     header[0] = start
-    return np.concatenate(
-        [np.array(header), *(np.ascontiguousarray(array).ravel().view(np.int64) for array in arrays)]
-    )
+    return np.concatenate([np.array(header), *(np.ascontiguousarray(array).ravel().view(np.int64) for array in arrays)])
 
 
 def _source(shapes: Mapping[str, tuple[str, int]]) -> str:
@@ -128,9 +124,7 @@ def _compiled(model: ModelBase, slots: Sequence[Slot], shapes: Mapping[str, tupl
     is_ours = kind.__module__.startswith("calib.")
     # A built-in model is compiled without its numbers, so none can be baked into code that other fits will reuse.
     settings = {name: x for name, x in sorted(model.settings.items()) if _is_structural(x) or not is_ours}
-    name = "density_" + digest(
-        kind.name, settings, slots, shapes, versions(), _code_digest(kind) if is_ours else ""
-    )
+    name = "density_" + digest(kind.name, settings, slots, shapes, versions(), _code_digest(kind) if is_ours else "")
     with _compiling:
         if not is_ours:  # A user's code may depend on anything, so it is compiled afresh each time.
             return _load(name, None, model, slots, shapes)

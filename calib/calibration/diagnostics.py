@@ -44,7 +44,10 @@ def convergence(nodes: Mapping[str, Record], stats: Mapping[str, Array]) -> Find
     r_hat = {name: row["r_hat"] or np.inf for name, row in nodes.items()}
     ess = {name: min(row["ess_bulk"] or 0, row["ess_tail"] or 0) for name, row in nodes.items()}
     worst, fewest = max(r_hat, key=r_hat.__getitem__), min(ess, key=ess.__getitem__)
-    message = f"Largest R-hat {r_hat[worst]:.3f} ({worst}; limit {R_HAT}); smallest bulk or tail ESS {ess[fewest]:.0f} ({fewest}; limit {ESS})"
+    message = (
+        f"Largest R-hat {r_hat[worst]:.3f} ({worst}; limit {R_HAT}); smallest bulk or tail ESS {ess[fewest]:.0f} "
+        f"({fewest}; limit {ESS})"
+    )
     divergent, energy = 0.0, 1.0
     if "diverging" in stats:
         divergent = float(stats["diverging"].mean())

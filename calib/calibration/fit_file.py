@@ -51,9 +51,7 @@ def table_from(group: Any) -> Table:
     about = json.loads(group.attrs["calib"])
     columns = {name: group[name].values for name in about.pop("order")}
     columns = {name: values.astype(str) if values.dtype.kind == "O" else values for name, values in columns.items()}
-    return Table(
-        columns, **about | {"read_as": tuple(about["read_as"]), "findings": findings_from(about["findings"])}
-    )
+    return Table(columns, **about | {"read_as": tuple(about["read_as"]), "findings": findings_from(about["findings"])})
 
 
 def fit_groups(fit: Fit) -> Groups:
@@ -76,9 +74,7 @@ def fit_groups(fit: Fit) -> Groups:
 def fit_from(groups: Groups) -> Fit:
     about = json.loads(groups[""].attrs["calib"])
     if about["model"] not in list(MODELS):
-        raise InputError(
-            f"it needs the model '{about['model']}'. Call calib.register on that model before loading."
-        )
+        raise InputError(f"it needs the model '{about['model']}'. Call calib.register on that model before loading.")
     kind = MODELS[about["model"]]
     # Options that a later release adds take their defaults.
     defaults = read_options([option for option in kind.options if not option.required], {})
@@ -123,9 +119,7 @@ def _checksum(groups: Groups) -> str:
         total.update(groups[path].attrs.get("calib", "").encode())
         for name in sorted(groups[path].data_vars):
             values = groups[path][name].values
-            total.update(
-                "\0".join(values).encode() if values.dtype.kind in "OU" else values.astype("<f8").tobytes()
-            )
+            total.update("\0".join(values).encode() if values.dtype.kind in "OU" else values.astype("<f8").tobytes())
     return total.hexdigest()
 
 

@@ -54,9 +54,7 @@ class TensorNamespace:
         held = pytensor.gradient.disconnected_grad
         precision = held(pt.linalg.inv(covariance))
         pull = held((precision * residual[:, None, :]).sum(axis=-1))
-        log_determinant = held(
-            2 * pt.log(pt.diagonal(pt.linalg.cholesky(covariance), axis1=-2, axis2=-1)).sum(axis=-1)
-        )
+        log_determinant = held(2 * pt.log(pt.diagonal(pt.linalg.cholesky(covariance), axis1=-2, axis2=-1)).sum(axis=-1))
         value = -0.5 * (
             (pull * held(residual)).sum(axis=-1) + log_determinant + 1.8378770664093453 * residual.shape[-1]
         )
@@ -94,9 +92,7 @@ def build_density(model: ModelBase, slots: Sequence[Slot], shapes: Mapping[str, 
             "likelihood", model.log_likelihood(p, d, TENSORS).sum() + model.log_likelihood_of_count(p, d, TENSORS)
         )
         point = pymc_model.rvs_to_values[x]
-        log_posterior = pytensor.graph.replace.graph_replace(
-            pymc_model.logp(), {size: point.shape[0]}, strict=False
-        )
+        log_posterior = pytensor.graph.replace.graph_replace(pymc_model.logp(), {size: point.shape[0]}, strict=False)
         outputs = [log_posterior, pt.grad(log_posterior, point)]
         function = pm.compile(
             [point, numbers, scalars, *arrays.values()], outputs, mode="NUMBA", on_unused_input="ignore"

@@ -48,9 +48,7 @@ def _climb(density: LogDensity, x: Array) -> Mode:
             value, slope = density(x + root @ z)
             return -value, -root.T @ slope
 
-        found = minimize(
-            downhill, np.zeros(len(x)), jac=True, method="BFGS", options={"gtol": 1e-3, "maxiter": 200}
-        )
+        found = minimize(downhill, np.zeros(len(x)), jac=True, method="BFGS", options={"gtol": 1e-3, "maxiter": 200})
         gain = -found.fun - height
         if gain > 0:
             x, height = x + root @ found.x, -found.fun
@@ -61,7 +59,7 @@ def _climb(density: LogDensity, x: Array) -> Mode:
 
 
 def _rescaled(density: LogDensity, x: Array, root: Array) -> Array:
-    """New axes from the curvature along the old ones. Parameters differ by thirty decades, so steps are found first."""
+    """New axes from the curvature along the old. Parameters differ by decades, so the steps are found first."""
     height = density(x)[0]
     root = root.copy()
     for axis in root.T:
@@ -69,13 +67,11 @@ def _rescaled(density: LogDensity, x: Array, root: Array) -> Array:
             drop = abs(2 * height - density(x + axis)[0] - density(x - axis)[0])
             if 0.1 < drop < 4:
                 break
-            axis *= (
-                0.1 if not np.isfinite(drop) else (np.clip(drop, 0.01, 100) ** -0.5) ** (0.5 if attempt > 25 else 1)
-            )
+            axis *= 0.1 if not np.isfinite(drop) else (np.clip(drop, 0.01, 100) ** -0.5) ** (0.5 if attempt > 25 else 1)
     step = 1e-2
-    curvature = np.array(
-        [root.T @ (density(x - step * axis)[1] - density(x + step * axis)[1]) for axis in root.T]
-    ) / (2 * step)
+    curvature = np.array([root.T @ (density(x - step * axis)[1] - density(x + step * axis)[1]) for axis in root.T]) / (
+        2 * step
+    )
     if not np.isfinite(curvature).all():
         return root
     values, vectors = np.linalg.eigh((curvature + curvature.T) / 2)

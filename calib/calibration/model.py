@@ -125,7 +125,7 @@ class ModelBase:
         return 0.0
 
     def simulate(self, p: Values, d: Data, z: Array) -> Array:
-        """The response for standard normals z[0], z[1], …, rising with each: of a new specimen unless p has "effect"."""
+        """The response at normals z[0], z[1], …, rising with each. It is a new specimen's unless p has "effect"."""
         raise NotImplementedError
 
     def median(self, p: Values, d: Data) -> Array:

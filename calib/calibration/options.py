@@ -11,9 +11,7 @@ SAMPLING = (
     Option("target_accept", "Raise towards 1 for smaller steps", "number", 0.85, lower=0.05, upper=0.9999),
 )
 CODA = (
-    Option(
-        "nodes", 'Each parameter as an expression of nodes, as { C = "exp(lnC)", s = "1/sqrt(tau)" }', "table", {}
-    ),
+    Option("nodes", 'Each parameter as an expression of nodes, as { C = "exp(lnC)", s = "1/sqrt(tau)" }', "table", {}),
     Option(
         "node_units", "The unit of each parameter that has one, and under K the unit for which C holds", "table", {}
     ),

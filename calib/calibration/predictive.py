@@ -30,7 +30,7 @@ def blocks(d: Data, draws: int) -> Iterator[Data]:
 
 
 def simulated(model: ModelBase, p: Values, d: Data, repeats: int = 1) -> Array:
-    """One response for each draw and repeat, of shape (S · repeats, rows). The scatter is spread evenly, not at random."""
+    """One response for each draw and repeat, of shape (S · repeats, rows). The scatter is spread evenly."""
     repeated = {name: np.tile(values, (repeats, 1)) for name, values in p.items()}
     count = len(next(iter(repeated.values())))
     # Shuffled, since neighbouring Sobol points and neighbouring draws are both related.
@@ -49,9 +49,7 @@ def quantiles(fit: "Fit", d: Data, levels: Sequence[float], own: bool = False, f
         p = fit.thinned(draws, block if own else None)
         if factor is not None:
             p["factor"] = factor.reshape(-1, 1)[np.linspace(0, fit.count - 1, min(draws, fit.count)).astype(int)]
-        found.append(
-            np.quantile(simulated(fit.definition, p, block, repeats), levels, axis=0, method="inverted_cdf")
-        )
+        found.append(np.quantile(simulated(fit.definition, p, block, repeats), levels, axis=0, method="inverted_cdf"))
     return np.concatenate(found, axis=1)
 
 
@@ -96,9 +94,7 @@ def predict(
     if same_specimen:
         d["specimen"] = _known_specimens(fit, table)
     frame = table_frame(table)
-    for name, values in zip(
-        QUANTILES, quantiles(fit, d, list(QUANTILES.values()), same_specimen, factor), strict=True
-    ):
+    for name, values in zip(QUANTILES, quantiles(fit, d, list(QUANTILES.values()), same_specimen, factor), strict=True):
         frame[name] = values
     frame["unit"] = model.response_unit(fit.table)
     frame["extrapolated"] = outside_calibration(fit, table)

@@ -86,9 +86,7 @@ class Model(ModelBase):
 
     def select(self, table: Table) -> Table:
         if not self.is_additive and self.response in table:
-            problem = (
-                f'{self.response} must be positive for this likelihood. Correct it, or set likelihood = "normal".'
-            )
+            problem = f'{self.response} must be positive for this likelihood. Correct it, or set likelihood = "normal".'
             table.refuse(self.prepare(table)["y"] <= 0, problem)
         return table
 
@@ -133,9 +131,7 @@ class Model(ModelBase):
         if "censor" not in d:
             return xp.log_density(family, z, p.get("nu")) - log_unit
         z = xp.clip(z, -1e6, 1e6)  # a curve at zero, below a threshold, makes "no growth" certain
-        return xp.where(
-            xp.equal(d["censor"], 0), xp.log_density(family, z) - log_unit, xp.log_ndtr(-d["censor"] * z)
-        )
+        return xp.where(xp.equal(d["censor"], 0), xp.log_density(family, z) - log_unit, xp.log_ndtr(-d["censor"] * z))
 
     def noise(self, p: Values, z: Array) -> Array:
         """The standard scatter of this likelihood with the same probability below it as the standard normal `z`."""

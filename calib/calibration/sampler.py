@@ -34,16 +34,15 @@ class Sampler:
         self._model, self._priors, self._data, self._seed = model, priors, d, seed
         self._slots, self._numbers = layout(model, priors)
         if all(slot.family is None for slot in self._slots):
-            raise InputError(
-                "every parameter is fixed, so there is nothing to fit. Give at least one a distribution."
-            )
+            raise InputError("every parameter is fixed, so there is nothing to fit. Give at least one a distribution.")
         self._density = Density(model, self._slots, self._numbers, d)
         with np.errstate(all="ignore"):
             starts = list(self._starts())
         self.modes = find_modes(self._density, starts)
         if not self.modes:
             raise InputError(
-                f"the {model.name} model gives these data no probability at any starting value. Check the units, and "
+                f"the {model.name} model gives these data no probability at any starting value. Check the units, "
+                "and "
                 "that the priors and fixed values allow what was measured."
             )
 
@@ -53,9 +52,7 @@ class Sampler:
         free = {name: prior for name, prior in self._priors.items() if not isinstance(prior, float)}
         guess = {name: value for name, value in self._model.start(self._data).items() if np.isfinite(value)}
         for attempt in range(4 if guess else 12):
-            values = {
-                name: float(prior.from_normal(rng.normal() if attempt else 0.0)) for name, prior in free.items()
-            }
+            values = {name: float(prior.from_normal(rng.normal() if attempt else 0.0)) for name, prior in free.items()}
             values |= {name: value for name, value in guess.items() if attempt == 0 or rng.random() < 0.5}
             yield np.array(
                 [np.ravel(x)[0] for x in unconstrain(self._model, self._slots, self._numbers, values, self._data)]

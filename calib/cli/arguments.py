@@ -4,7 +4,10 @@ from argparse import ArgumentParser
 
 from calib.core.version import __version__
 
-_EPILOG = "Exit codes: 0 done, 1 an audit check failed, 2 bad input, 3 a computation did not converge. Start with: calib run pipeline-steel"
+_EPILOG = (
+    "Exit codes: 0 done, 1 an audit check failed, 2 bad input, 3 a computation did not converge. Start with: "
+    "calib run pipeline-steel"
+)
 _RUN = "a run folder, or a stored fit's .nc file"
 
 
@@ -73,9 +76,7 @@ def parser() -> ArgumentParser:
     fit.add_argument("--by", metavar="COLUMN", help="fit each value of a column apart")
     fit.add_argument("--update", metavar="RUN", help="add DATA to an earlier fit")
 
-    validate = command(
-        "validate", "judge a stored fit on new data", run=_RUN, data="rows that the fit has not seen"
-    )
+    validate = command("validate", "judge a stored fit on new data", run=_RUN, data="rows that the fit has not seen")
 
     predict = command(
         "predict", "give predictive quantiles for each row, as CSV", run=_RUN, conditions="a table of conditions"
@@ -83,9 +84,7 @@ def parser() -> ArgumentParser:
     predict.add_argument(
         "--same-specimen", action="store_true", help="for the fitted specimens that the rows name, not new ones"
     )
-    predict.add_argument(
-        "--no-bias", action="store_true", help="leave out the bias that the run's validation found"
-    )
+    predict.add_argument("--no-bias", action="store_true", help="leave out the bias that the run's validation found")
 
     compare = command("compare", "rank fits of the same data")
     compare.add_argument("runs", metavar="RUN", nargs="+", help=_RUN)

@@ -151,9 +151,7 @@ def validate(given: Namespace) -> int:
 def compare(given: Namespace) -> int:
     if given.out and Path(given.out).resolve() in [Path(run).resolve() for run in given.runs]:
         raise InputError("--out is one of the runs compared, which would be replaced. Choose another folder.")
-    return _made(
-        "comparison", "Comparison of fits", {"compare": {"fits": {"fits": given.runs} | _keys(given)}}, given
-    )
+    return _made("comparison", "Comparison of fits", {"compare": {"fits": {"fits": given.runs} | _keys(given)}}, given)
 
 
 def plan(given: Namespace) -> int:
@@ -222,7 +220,8 @@ def remaining(given: Namespace) -> int:
     frame = remaining_life(_stored(given.run, False), given.readings, **_keys(given))
     if not frame["like_population"].all():
         say(
-            "Warning: some parts grow unlike any of the fitted specimens (like_population is False). Do not trust their lives.",
+            "Warning: some parts grow unlike any of the fitted specimens (like_population is False). Do not "
+            "trust their lives.",
             sys.stderr,
         )
     return _with_warnings(frame, given.out)

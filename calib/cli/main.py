@@ -33,7 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 0
     except OSError as error:
         say(
-            f"calib: {error.filename or 'writing failed'}: {error.strerror or error}. Check the path, its permissions and the free space.",
+            f"calib: {error.filename or 'writing failed'}: {error.strerror or error}. Check the path, its "
+            "permissions and the free space.",
             sys.stderr,
         )
     except KeyboardInterrupt:

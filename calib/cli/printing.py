@@ -7,9 +7,7 @@ from calib.reporting.summary import answers, cautions
 
 
 def _heading(kind: str, name: str, record: Record, about: str = "") -> None:
-    marks = " [synthetic data]" * bool(record.get("synthetic")) + " [NOT CONVERGED]" * (
-        record.get("status", OK) != OK
-    )
+    marks = " [synthetic data]" * bool(record.get("synthetic")) + " [NOT CONVERGED]" * (record.get("status", OK) != OK)
     say(f"== {kind} {name}{about}{marks}")
 
 
@@ -22,7 +20,8 @@ def show_results(results: Record) -> None:
         _heading("Fit", name, record, f": {record['model']} on {record['rows']:,} rows of {record['data']}")
         if "update" in record:
             say(
-                f"The {record['update']['new_rows']:,} new rows {'agree' if record['update']['agrees'] else 'DO NOT AGREE'} with the earlier prediction.\n"
+                f"The {record['update']['new_rows']:,} new rows "
+                f"{'agree' if record['update']['agrees'] else 'DO NOT AGREE'} with the earlier prediction.\n"
             )
         _show([sheets.of_columns(record), *sheets.of_fit(record)[0]])
     _show([Sheet(f"== Groups of {name}", rows) for name, rows in results["groups"].items()])

@@ -209,8 +209,6 @@ def quantity(value: object, wanted: str | tuple[str, ...]) -> tuple[float, str]:
     parts = split_quantity(value)
     if parts is None:
         unit = wanted if isinstance(wanted, str) else wanted[0]
-        raise InputError(
-            f'cannot read {shown(value)}. Write a number and its unit, like "{f"2.5 {unit}".strip()}".'
-        )
+        raise InputError(f'cannot read {shown(value)}. Write a number and its unit, like "{f"2.5 {unit}".strip()}".')
     convert = stated(parts[1], wanted)
     return convert(parts[0]), convert.unit

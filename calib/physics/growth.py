@@ -82,9 +82,7 @@ def stress_corrosion(C: Array, m: Array, K_Iscc: Array, xp: Namespace = NUMPY) -
     return Law(xp.log(C), m, K_Iscc, m)
 
 
-def creep(
-    B: Array, m: Array, n: Array, df1: Array, df2: Array, stress: Array, T: Array, xp: Namespace = NUMPY
-) -> Law:
+def creep(B: Array, m: Array, n: Array, df1: Array, df2: Array, stress: Array, T: Array, xp: Namespace = NUMPY) -> Law:
     """da/dt = B σ^m K^n exp(−[Δf1 − Δf2 ln(K/G√b)]/RT)."""
     thermal = GAS_CONSTANT * T
     return Law(xp.log(B) + m * xp.log(stress) - (df1 + df2 * np.log(CREEP_K0)) / thermal, n + df2 / thermal)

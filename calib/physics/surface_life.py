@@ -164,11 +164,7 @@ def _one_life(
         error = _step(case, table, twins, state, h, slopes, end)
         length, reached = h, -1
         for event in (FAILED, TOUCHED, LIGAMENT):
-            if (
-                slopes[6, event] > 0 > slopes[0, event]
-                and (event != LIGAMENT or math.isnan(ligament))
-                and error < 1e3
-            ):
+            if slopes[6, event] > 0 > slopes[0, event] and (event != LIGAMENT or math.isnan(ligament)) and error < 1e3:
                 shorter = h * _crossing(case, table, twins, state, h, slopes, end, event)
                 if shorter <= length:
                     length, reached = shorter, event

@@ -47,8 +47,7 @@ def assemble(
     )
     used = {name: used for name, (_, used) in filled.items()}
     role_of = {
-        name: filled[name][0] if name in filled else _role(roles, name, model)
-        for name, model in failure.models.items()
+        name: filled[name][0] if name in filled else _role(roles, name, model) for name, model in failure.models.items()
     }
     draws = {name: draws_of(used[name]) if name in used else {} for name in failure.models}
     declared = {item.name: item for item in failure.inputs} | {
@@ -75,9 +74,7 @@ def assemble(
     _add_defaults(failure, inputs, specs, used)
     _convert_coefficients(failure, inputs, specs, options["K_unit"])
     own = [*inputs.constants, *inputs.random, *inputs.derived, *failure.provides()]
-    aliases = {
-        short: f"{found[0]}.{short}" for short, found in owners.items() if len(found) == 1 and short not in own
-    }
+    aliases = {short: f"{found[0]}.{short}" for short, found in owners.items() if len(found) == 1 and short not in own}
     available = [*own, *(f"{name}.{parameter}" for name in draws for parameter in draws[name])]
     for name in mentioned:
         if _qualified(name, own, owners) not in available:
@@ -114,9 +111,7 @@ def _role_inputs(role: str, model: ModelBase) -> Iterator[Input]:
         lower = TINY if parameter.lower == 0 and not parameter.is_scatter else parameter.lower
         # A current converts like any quantity. The others depend on an exponent, and may be given bare.
         is_bare = parameter.coefficient and parameter.unit != "A"
-        yield Input(
-            f"{role}.{parameter.name}", parameter.unit, parameter.help, None, lower, parameter.upper, is_bare
-        )
+        yield Input(f"{role}.{parameter.name}", parameter.unit, parameter.help, None, lower, parameter.upper, is_bare)
 
 
 def _owners(failure: FailureModel, draws: Mapping[str, Mapping[str, Array]]) -> dict[str, list[str]]:
@@ -137,7 +132,8 @@ def _check_conditions(failure: FailureModel, used: Mapping[str, Used], inputs: I
             name, unit = column.name, fitted.get(column.name)
             if name in inputs.units and unit is not None and dimensions(inputs.units[name]) != dimensions(unit):
                 raise InputError(
-                    f"inputs: {name} is {f'in {unit}' if unit else 'a pure number'} in the fit {role}. Give it so here too."
+                    f"inputs: {name} is {f'in {unit}' if unit else 'a pure number'} in the fit {role}. Give it so "
+                    "here too."
                 )
 
 
@@ -160,12 +156,8 @@ def _qualified_pairs(entries: list[object], aliases: Mapping[str, str]) -> list[
     ]
 
 
-def _add_defaults(
-    failure: FailureModel, inputs: Inputs, specs: Mapping[str, object], used: Mapping[str, Used]
-) -> None:
-    fitted_under = {
-        name: value for fit in used.values() for name, value in fit_of(fit).definition.constants().items()
-    }
+def _add_defaults(failure: FailureModel, inputs: Inputs, specs: Mapping[str, object], used: Mapping[str, Used]) -> None:
+    fitted_under = {name: value for fit in used.values() for name, value in fit_of(fit).definition.constants().items()}
     missing = []
     for item in failure.inputs:
         kept = fitted_under.get(item.name) if not failure.takes_any_input else None
@@ -177,7 +169,8 @@ def _add_defaults(
                 inputs.constants[item.name], inputs.units[item.name] = value, item.unit
         elif kept is not None and not np.isclose(inputs.constants.get(item.name, np.nan), kept, rtol=1e-3, atol=0):
             raise InputError(
-                f"inputs: the fit was made with {item.name} = {kept:.5g} {item.unit}, and holds only for that. Leave the input out, or set it in the fit."
+                f"inputs: the fit was made with {item.name} = {kept:.5g} {item.unit}, and holds only for that. "
+                "Leave the input out, or set it in the fit."
             )
     for role, model in failure.models.items():
         if role not in used:
@@ -190,7 +183,8 @@ def _add_defaults(
     if missing:
         wanted = "; ".join(f"{item.name} ({', '.join(filter(None, [item.help, item.unit]))})" for item in missing)
         raise InputError(
-            f"inputs: {listed(item.name for item in missing)} missing. Give each as an input, or name a fit that has it in `uses`: {wanted}."
+            f"inputs: {listed(item.name for item in missing)} missing. Give each as an input, or name a fit that "
+            f"has it in `uses`: {wanted}."
         )
 
 
@@ -206,7 +200,8 @@ def _convert_coefficients(
         if K_unit is None:
             if written and conversion(written, ("m/cycle", "m/s")).factor != 1:
                 raise InputError(
-                    f'inputs: C is in {written}, so its K may not be in MPa·√m. State it, as in K_unit = "ksi*sqrt(in)".'
+                    f"inputs: C is in {written}, so its K may not be in MPa·√m. State it, as in K_unit = "
+                    '"ksi*sqrt(in)".'
                 )
             continue
         if not written:
@@ -218,9 +213,7 @@ def _convert_coefficients(
             if name in store:
                 store[raw] = store.pop(name)  # type: ignore[assignment]
         power = f"{role}.{_K_LAWS[model.kind]}" + " - 1" * (model.name == "forman")
-        inputs.derived[name] = parse_expression(
-            f"{raw} / {conversion(K_unit, STRESS_INTENSITY).factor!r} ** ({power})"
-        )
+        inputs.derived[name] = parse_expression(f"{raw} / {conversion(K_unit, STRESS_INTENSITY).factor!r} ** ({power})")
 
 
 def _factors(

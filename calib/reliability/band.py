@@ -36,9 +36,7 @@ class Sample:
         """Of shape (draws, samples, times)."""
         size = len(self.weights)
         tiled = {name: np.tile(values, len(shares)) for name, values in self.values.items()}
-        v = problem.completed(
-            tiled | {name: np.repeat(values, size) for name, values in problem.known(shares).items()}
-        )
+        v = problem.completed(tiled | {name: np.repeat(values, size) for name, values in problem.known(shares).items()})
         margins = problem.margins(v, at, size * len(shares))
         found = margins.reshape(len(shares), size, len(at))
         undefined = np.isnan(found[..., -1]) @ self.weights
@@ -65,9 +63,7 @@ def _lives(sample: Sample, problem: Problem, target: float, shares: Array) -> Ar
     logs = np.nan_to_num(sample.margins(problem, np.ones(1), shares)[..., 0], nan=700)
     orders = np.argsort(logs, axis=1)
     below = np.cumsum(sample.weights[orders], axis=1) - sample.weights[orders] / 2
-    return np.exp(
-        [np.interp(target, share, own[order]) for share, own, order in zip(below, logs, orders, strict=True)]
-    )
+    return np.exp([np.interp(target, share, own[order]) for share, own, order in zip(below, logs, orders, strict=True)])
 
 
 class Band:
@@ -76,10 +72,7 @@ class Band:
         problem, rng = task.problem, generator(task.seed, "band")
         self.task, self.evaluations = task, 0
         self._shares = np.column_stack(
-            [
-                rng.permutation(np.arange(count) + 0.5) / count
-                for count in [task.sized(4000)] * len(problem.knowledge)
-            ]
+            [rng.permutation(np.arange(count) + 0.5) / count for count in [task.sized(4000)] * len(problem.knowledge)]
         )
         self._whole = _common_sample(task, rng, centres) if problem.variables else Sample({}, np.ones(1))
 
@@ -94,9 +87,7 @@ class Band:
     def lower_life(self, target: float, life: float) -> float:
         """The life at which pf_high reaches `target`, given that at which pf does."""
         chosen = self._at_quantiles(np.array([life]), 13)[:, 1, 0]
-        return float(
-            _middle(self._over(partial(_lives, self._whole, self.task.problem, target), self._whole, chosen))
-        )
+        return float(_middle(self._over(partial(_lives, self._whole, self.task.problem, target), self._whole, chosen)))
 
     def _at_quantiles(self, at: Array, neighbours: int) -> Array:
         """Draws by their place in `_shares`, of shape (neighbours, 2, times)."""
@@ -104,8 +95,7 @@ class Band:
         # The margin changes by about its own spread over one unit of variability; a third of that blurs it enough.
         typical = rough.margins(problem, at, self._shares[:1])[0][rough.weights > rough.weights.max() / 20]
         blur = (
-            np.nan_to_num(np.ptp(np.nanquantile(typical, [0.3, 0.7], axis=0, method="nearest"), axis=0), posinf=0)
-            / 3
+            np.nan_to_num(np.ptp(np.nanquantile(typical, [0.3, 0.7], axis=0, method="nearest"), axis=0), posinf=0) / 3
         )
         scores = self._over(
             partial(_smoothed, rough, problem, at, np.clip(blur, 1e-100, 1e100)),
@@ -143,9 +133,7 @@ def _common_sample(task: Task, rng: np.random.Generator, centres: Array) -> Samp
 
     size, directions = len(task.problem.variables), _directions(task, rng, centres)
     # The origin is repeated, so that the sample is never much worse than a plain one.
-    means = np.vstack(
-        [(_RUNGS[:, None, None] * directions).reshape(-1, size), np.zeros((3 * len(directions), size))]
-    )
+    means = np.vstack([(_RUNGS[:, None, None] * directions).reshape(-1, size), np.zeros((3 * len(directions), size))])
     count = 1 << int(np.log2(np.clip(16384 / max(task.problem.failure.cost / 2, 1), 2048, None)))
     z = sobol_normals(count, size + 1, rng)
     u = z[:, 1:] + means[(ndtr(z[:, 0]) * len(means)).astype(int)]

@@ -24,15 +24,11 @@ _SCATTER = {
 
 def precision(curve: Sequence[Record], method: str) -> Iterator[Finding]:
     sampled = [
-        point
-        for point in curve
-        if point["pf"] and point["pf_error"] is not None and not point.get("is_upper_bound")
+        point for point in curve if point["pf"] and point["pf_error"] is not None and not point.get("is_upper_bound")
     ]
     if any(point["pf"] is not None and point["pf_error"] is None for point in curve):
         message = f"{method.upper()} approximates the failure surface, and has no measure of its own error."
-        yield Finding(
-            "precision", "warn", message, 'Confirm it with also = ["importance"], or use method = "auto".'
-        )
+        yield Finding("precision", "warn", message, 'Confirm it with also = ["importance"], or use method = "auto".')
     elif sampled:
         worst = max(sampled, key=lambda point: point["pf_error"] / point["pf"])
         relative = worst["pf_error"] / worst["pf"]
@@ -85,10 +81,11 @@ def about_fits(problem: Problem, used: Mapping[str, Used], uses_map: bool) -> It
             )
     for knowledge in problem.knowledge if uses_map else ():
         distance, limit = knowledge.mismatch, knowledge.allowed_mismatch
-        message = f"The smooth map of the posterior of {knowledge.role} is up to {distance:.3f} in probability from its draws."
-        remedy = (
-            "The sampling methods used the draws themselves. Do not trust FORM, SORM or the response surface here."
+        message = (
+            f"The smooth map of the posterior of {knowledge.role} is up to {distance:.3f} in probability from its "
+            "draws."
         )
+        remedy = "The sampling methods used the draws themselves. Do not trust FORM, SORM or the response surface here."
         yield Finding("transform", graded(False, distance > limit), message, remedy, distance, limit)
 
 
@@ -107,7 +104,10 @@ def extrapolation(problem: Problem, used: Mapping[str, Used], v: Values, early: 
             ranges = _widened(ranges, fit.definition.ranges(source.table))
         yield _outside(exposure, ranges, early)
         if "R" in exposure.conditions and "R" not in ranges:
-            message = f"The data of {exposure.role} do not give their load ratio, so nothing shows that the law holds at this R."
+            message = (
+                f"The data of {exposure.role} do not give their load ratio, so nothing shows that the law holds "
+                "at this R."
+            )
             yield Finding("extrapolation", "warn", message, "Add a column R to the data.")
 
 
@@ -134,7 +134,10 @@ def _outside(exposure: Exposure, ranges: Mapping[str, tuple[float, float]], earl
     overall, shortest = float(spent.mean()), float(spent[early].mean())
     causes = [name for name in beyond if np.mean(np.sum(share * beyond[name], axis=-1)) > 0.001] or list(beyond)
     spans = listed(f"{name} {ranges[name][0]:.4g} to {ranges[name][1]:.4g}" for name in causes)
-    message = f"{overall:.0%} of the life, and {shortest:.0%} for the 5% of parts that fail first, is spent outside the calibrated range of {exposure.role} ({spans})."
+    message = (
+        f"{overall:.0%} of the life, and {shortest:.0%} for the 5% of parts that fail first, is spent outside the "
+        f"calibrated range of {exposure.role} ({spans})."
+    )
     worst = max(overall, shortest)
     return Finding(
         "extrapolation",

@@ -33,9 +33,7 @@ def copula_root(random: Mapping[str, Distribution], entries: Sequence[object]) -
             )
             refuse_unknown("random input", pair, names)
             if len(set(pair)) != 2 or len(pair) != 2 or len(given) != 1 or frozenset(pair) in done:
-                raise InputError(
-                    "name each pair of two inputs once, with exactly one of pearson, spearman or normal."
-                )
+                raise InputError("name each pair of two inputs once, with exactly one of pearson, spearman or normal.")
             done.add(frozenset(pair))
             value = options[given[0]]
             if given == ["spearman"]:
@@ -69,6 +67,7 @@ def _nataf(first: Distribution, second: Distribution, pearson: float) -> float:
 
     if not reached(-1) < pearson < reached(1):
         raise InputError(
-            f"these two distributions can have a Pearson correlation only between {reached(-1):.3f} and {reached(1):.3f}."
+            f"these two distributions can have a Pearson correlation only between {reached(-1):.3f} and "
+            f"{reached(1):.3f}."
         )
     return float(brentq(lambda rho: reached(rho) - pearson, -1, 1))

@@ -21,9 +21,7 @@ def exact_estimates(task: Task, method: str) -> tuple[list[Estimate], Array] | N
         return None
     count = min(max((source.count for source in problem.knowledge), default=1), 4000)
     rng = generator(task.seed, "exact")
-    shares = (
-        np.array([rng.permutation(np.arange(count) + 0.5) / count for _ in problem.knowledge]).reshape(-1, count).T
-    )
+    shares = np.array([rng.permutation(np.arange(count) + 0.5) / count for _ in problem.knowledge]).reshape(-1, count).T
     v = problem.on_rows(np.zeros((count, len(problem.variables))), shares)
     with np.errstate(all="ignore"):
         each = np.broadcast_to(problem.failure.probability(v), count)

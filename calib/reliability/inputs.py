@@ -51,7 +51,8 @@ class Inputs:
         )
         if outside > _TOLERABLE:
             raise InputError(
-                f"{outside:.2%} of this distribution is not {_range(declared)}. Cut it with lower= and upper=, or use a LogNormal."
+                f"{outside:.2%} of this distribution is not {_range(declared)}. Cut it with lower= and upper=, or "
+                "use a LogNormal."
             )
         if outside < _NEGLIGIBLE:
             return distribution
@@ -93,7 +94,8 @@ class Inputs:
                     and (found or wanted.unit != "cycle")
                 ):
                     raise InputError(
-                        f"{shown(expression.text)} does not have the dimension of {wanted.unit or 'a pure number'}. Build it from inputs with units."
+                        f"{shown(expression.text)} does not have the dimension of "
+                        f"{wanted.unit or 'a pure number'}. Build it from inputs with units."
                     )
             if found is not None:
                 known[name] = found
@@ -121,7 +123,8 @@ def _expression(spec: object) -> Expression:
         return parse_expression(spec)
     except InputError as error:
         raise InputError(
-            f'{error} An input is a number with its unit ("2 mm"), a distribution ("Normal(mean=2, sd=0.1) mm"), or an expression of other inputs.'
+            f'{error} An input is a number with its unit ("2 mm"), a distribution ("Normal(mean=2, sd=0.1) mm"), '
+            "or an expression of other inputs."
         ) from None
 
 
@@ -140,7 +143,8 @@ def dimension_of(expression: Expression, known: Mapping[str, Counter[str]]) -> D
             told = [dimension for dimension in found if dimension is not None]
             if any(dimension != told[0] for dimension in told):
                 raise InputError(
-                    f"{shown(expression.text)} joins values of different dimensions. Make each constant an input with its unit."
+                    f"{shown(expression.text)} joins values of different dimensions. Make each constant an input "
+                    "with its unit."
                 )
             return Counter() if len(operation) == 2 else next(iter(told), None), None
         powers = {"mul": (1, 1), "truediv": (1, -1), "sqrt": (0.5,), "pow": (operands[-1][1], 0)}.get(operation)

@@ -42,9 +42,7 @@ class Knowledge:
         if self.is_ranked:
             return self.rows(ndtr(z[:, 0]))
         x = self.transport(z)
-        values = {name: np.exp(x[name]) if name == "s_m" else x[name] for name in x} | self.coordinates.parameters(
-            x
-        )
+        values = {name: np.exp(x[name]) if name == "s_m" else x[name] for name in x} | self.coordinates.parameters(x)
         own = {name: name.removeprefix(f"{self.role}.") for name in self.draws}
         if not set(own.values()) <= set(values):
             values = self.coordinates.model.derive(self.coordinates.fixed | values, np.zeros(len(z))) | values

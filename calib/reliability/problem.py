@@ -65,8 +65,7 @@ class Problem:
         count = len(self.inputs.random)
         z = u[:, :count] if self.root is None else u[:, :count] @ self.root
         values = {
-            name: distribution.from_normal(z[:, i])
-            for i, (name, distribution) in enumerate(self.inputs.random.items())
+            name: distribution.from_normal(z[:, i]) for i, (name, distribution) in enumerate(self.inputs.random.items())
         }
         return values | {name: u[:, count + i] for i, name in enumerate(self.normals)}
 
@@ -103,9 +102,7 @@ class Problem:
         return {name: values for row in rows for name, values in row.items()}
 
     def completed(self, random: Values) -> dict[str, Array]:
-        v: dict[str, Array] = {name: np.float64(value) for name, value in self.inputs.constants.items()} | dict(
-            random
-        )
+        v: dict[str, Array] = {name: np.float64(value) for name, value in self.inputs.constants.items()} | dict(random)
 
         def alias() -> None:
             v.update({short: v[name] for short, name in self.aliases.items() if name in v})
@@ -123,7 +120,8 @@ class Problem:
             found = self.failure.margins(v, at)
         if np.shape(found)[:-1] not in ((), (1,), (count,)):
             raise InputError(
-                f"the failure model gave an array of shape {np.shape(found)[:-1]} for {count} parts. Give one value for each."
+                f"the failure model gave an array of shape {np.shape(found)[:-1]} for {count} parts. Give one "
+                "value for each."
             )
         return np.broadcast_to(found, (count, len(at)))
 
@@ -141,10 +139,11 @@ class Problem:
             ),
         )
         case = listed(
-            f"{name} = {np.broadcast_to(v[name], len(margins))[row]:.4g}"
-            for name in [*unusual, *self.inputs.constants]
+            f"{name} = {np.broadcast_to(v[name], len(margins))[row]:.4g}" for name in [*unusual, *self.inputs.constants]
         )
         raise InputError(
-            f"the failure model has no value (NaN) for {undefined.sum():,} of {len(undefined):,} samples, such as {case}. Those "
-            "count neither as safe nor as failed. Keep the inputs in range with lower= and upper=, or use a LogNormal."
+            f"the failure model has no value (NaN) for {undefined.sum():,} of {len(undefined):,} samples, such as "
+            f"{case}. Those "
+            "count neither as safe nor as failed. Keep the inputs in range with lower= and upper=, or use a "
+            "LogNormal."
         )

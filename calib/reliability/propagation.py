@@ -41,9 +41,7 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Record, seed
     )
     exact = exact_estimates(task, options["method"])
     estimates = exact[0] if exact else _by(options["method"], task)
-    band = (
-        Band(task, np.concatenate([one.centres for one in estimates])) if problem.knowledge and not exact else None
-    )
+    band = Band(task, np.concatenate([one.centres for one in estimates])) if problem.knowledge and not exact else None
     edges = band.limits().T if band else exact[1] if exact else [None] * len(estimates)
     times = task.at / size if failure.life_unit else [None]
     curve = [_point(*point) for point in zip(estimates, times, edges, strict=True)]
@@ -108,8 +106,7 @@ def _by(method: str, task: Task) -> list[Estimate]:
             },
         )
     return [
-        replace(one, centres=np.reshape(one.centres, (-1, problem.size))[:, : len(problem.variables)])
-        for one in found
+        replace(one, centres=np.reshape(one.centres, (-1, problem.size))[:, : len(problem.variables)]) for one in found
     ]
 
 
@@ -127,7 +124,8 @@ def _time_unit(problem: Problem, options: Record) -> tuple[str | None, float]:
     )
     if not problem.failure.has_life and (not options["at"] or options["target_pf"]):
         raise InputError(
-            "a margin in t needs `at`, and has no life to give for `target_pf`. Give `at`, or write the model as a life."
+            "a margin in t needs `at`, and has no life to give for `target_pf`. Give `at`, or write the model as "
+            "a life."
         )
     if not options["at_unit"] and working == "s":
         raise InputError('lives here are times, so at_unit is needed. Add it, as in at_unit = "day".')
@@ -156,9 +154,7 @@ def _survey(task: Task, options: Record, unit_size: float) -> tuple[dict[str, Ar
     problem.refuse_undefined(parts, margins)
     if not problem.failure.has_life:
         return parts, margins
-    return parts, np.where(
-        margins > 690, np.inf, np.where(margins < -690, 0.0, np.exp(np.clip(margins, -690, 690)))
-    )
+    return parts, np.where(margins > 690, np.inf, np.where(margins < -690, 0.0, np.exp(np.clip(margins, -690, 690))))
 
 
 def _margins(problem: Problem, at: Array, chunk: tuple[dict[str, Array], int]) -> Array:
@@ -237,7 +233,10 @@ def _target_lives(
 
 
 def _missed(target: float) -> Finding:
-    message = f"No life was found at which the probability is {target:g}: it may start above that, never reach it, or be out of this method's reach."
+    message = (
+        f"No life was found at which the probability is {target:g}: it may start above that, never reach it, or "
+        "be out of this method's reach."
+    )
     return Finding("target", "warn", message, 'Use method = "auto", and look at the curve.')
 
 

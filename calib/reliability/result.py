@@ -9,7 +9,7 @@ from calib.core.records import Array, Exhibit, Finding, Record
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Risk:
-    """Public: `results` (as in results.json), `status`, `findings`, `pf`, `curve`, `life`, `summary`, `failed_samples`."""
+    """Public: `results`, `status`, `findings`, `pf`, `curve`, `life`, `summary`, `failed_samples`."""
 
     results: Record
     findings: tuple[Finding, ...]
@@ -17,7 +17,10 @@ class Risk:
     failed: dict[str, Array] = field(default_factory=dict)
 
     def __repr__(self) -> str:
-        return f"<Risk of {self.results['model']} by {self.results['method']}: {self.status}, pf {[point['pf'] for point in self.curve]}>"
+        return (
+            f"<Risk of {self.results['model']} by {self.results['method']}: {self.status}, pf "
+            f"{[point['pf'] for point in self.curve]}>"
+        )
 
     @property
     def status(self) -> str:

@@ -42,15 +42,14 @@ def assign(roles: Sequence[Role], uses: Mapping[str, Used], by_role: bool) -> di
                 raise unknown("role in uses:", key, named)
             if named[key] not in suited:
                 raise InputError(
-                    f"uses: a {model.name} fit cannot fill the role {key}. It suits {listed(role.name for role in suited)}."
+                    f"uses: a {model.name} fit cannot fill the role {key}. It suits "
+                    f"{listed(role.name for role in suited)}."
                 )
             suited = [named[key]]
         name = key if suited[0].name == ANY else suited[0].name
         if name in filled:
             example = ", ".join(f'{role.name} = "…"' for role in suited[-2:])
-            raise InputError(
-                f"uses: two fits suit the role {name}. Say which is which, as in uses = {{ {example} }}."
-            )
+            raise InputError(f"uses: two fits suit the role {name}. Say which is which, as in uses = {{ {example} }}.")
         filled[name] = suited[0], used
     return filled
 
@@ -72,9 +71,7 @@ class Factor:
         own = [parameter.name for parameter in self.model.sampled]
         if self.source == "specimen":
             return ["s_specimen", *(name for name in ("s_n", "rho", "s", "length") if "length" in own)]
-        return {"bias": ["s_m"], "residual": ["s", *(name for name in own if name == "nu")], "none": []}[
-            self.source
-        ]
+        return {"bias": ["s_m"], "residual": ["s", *(name for name in own if name == "nu")], "none": []}[self.source]
 
     def __call__(self, v: Values) -> Array:
         log_factor = self.bias_sign * v.get(f"{self.role}.b_m", 0.0)
@@ -109,9 +106,7 @@ def scatter_source(role: Role, name: str, model: ModelBase, available: Sequence[
             if is_additive
             else "it has no s. Give s as an input",
         }
-        raise InputError(
-            f'scatter = "{asked}" cannot be used for {name}: {why[str(asked)]}, or choose another source.'
-        )
+        raise InputError(f'scatter = "{asked}" cannot be used for {name}: {why[str(asked)]}, or choose another source.')
     return str(asked)
 
 
@@ -120,15 +115,14 @@ def refuse_broken_sets(name: str, draws: Mapping[str, Array], overridden: Sequen
     for one, other, correlation in _correlations(draws, overridden):
         if abs(correlation) > 0.3:
             raise InputError(
-                f"inputs: {one} overrides the fit {name}, where it is correlated with {other} ({correlation:+.2f}). "
+                f"inputs: {one} overrides the fit {name}, where it is correlated with {other} "
+                f"({correlation:+.2f}). "
                 f"Give {other} too, or fix {one} in the fit's priors and fit again."
             )
 
 
 def _correlations(draws: Mapping[str, Array], overridden: Sequence[str]) -> Iterator[tuple[str, str, float]]:
-    ranks = {
-        name: values.argsort().argsort() for name, values in draws.items() if overridden and np.ptp(values) > 0
-    }
+    ranks = {name: values.argsort().argsort() for name, values in draws.items() if overridden and np.ptp(values) > 0}
     for one in (name for name in overridden if name in ranks):
         for other in (name for name in ranks if name not in overridden):
             yield one, other, float(np.corrcoef(ranks[one], ranks[other])[0, 1])

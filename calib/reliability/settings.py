@@ -14,9 +14,7 @@ PROPAGATION = (
     Option("samples", "The number of samples; each method has its default", "count", lower=1, upper=limits.SAMPLES),
     Option("precision", "Stop sampling at this relative standard error", "number", lower=1e-5, upper=1),
     Option("sobol", "Monte Carlo on scrambled Sobol points", "flag", False),
-    Option(
-        "scatter", "Source of scatter between parts: specimen, bias, residual or none, or a table by role", "any"
-    ),
+    Option("scatter", "Source of scatter between parts: specimen, bias, residual or none, or a table by role", "any"),
     Option("correlation", 'Dependence, as [{ between = ["x1", "x2"], pearson = 0.5 }]', "list", []),
     Option("K_unit", "The unit of K for which a C among the inputs holds"),
     Option("sensitivity", "Find Sobol indices; on unless the model is a Python function", "flag"),

@@ -109,8 +109,7 @@ class Transport:
         for i, part in enumerate(self.conditionals):
             x[:, i] = part.value(x[:, :i], z[:, :i], z[:, i])
         return {
-            part.name: values
-            for part, values in zip(self.conditionals, (self.centre + self.spread * x).T, strict=True)
+            part.name: values for part, values in zip(self.conditionals, (self.centre + self.spread * x).T, strict=True)
         }
 
     def mismatch(self, draws: Mapping[str, Array]) -> float:

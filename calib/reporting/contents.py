@@ -68,9 +68,7 @@ def sections(contents: Contents, with_pictures: bool = True) -> Iterator[Section
             [Sheet("Medians and standard deviations", rows)],
         )
     for name, record in results["comparisons"].items():
-        yield Section(
-            f"comparison-{name}", f"Comparison: {name}", "", record["status"], sheets.of_comparison(record)
-        )
+        yield Section(f"comparison-{name}", f"Comparison: {name}", "", record["status"], sheets.of_comparison(record))
     for name, record in results["plans"].items():
         main, details = sheets.of_plan(record)
         yield Section(
@@ -85,7 +83,10 @@ def sections(contents: Contents, with_pictures: bool = True) -> Iterator[Section
     for name, checked in contents.validations.items():
         record = results["validations"][name]
         main, details = sheets.of_validation(record)
-        lead = f"{record['model']} judged on {record['rows']:,} held-out results of {record['data']}, with b_e = {record['b_e']:.3g} and s_e = {record['s_e']:.3g}."
+        lead = (
+            f"{record['model']} judged on {record['rows']:,} held-out results of {record['data']}, with b_e = "
+            f"{record['b_e']:.3g} and s_e = {record['s_e']:.3g}."
+        )
         yield Section(
             f"validation-{name}",
             f"Validation: {name}",
@@ -98,9 +99,10 @@ def sections(contents: Contents, with_pictures: bool = True) -> Iterator[Section
     for name, fit in contents.fits.items():
         main, details = sheets.of_fit(results["fits"][name])
         lead = f"{fit.model} on {fit.table.rows:,} rows of {fit.table.source}: {fit.definition.equation}"
-        yield Section(
-            f"fit-{name}", f"Fit: {name}", lead, fit.status, main, pictures(fit_figures.of_fit(fit)), details
-        )
+        yield Section(f"fit-{name}", f"Fit: {name}", lead, fit.status, main, pictures(fit_figures.of_fit(fit)), details)
     for name, record in results["reductions"].items():
-        lead = f"{record['rows']:,} rates from {record['data']}, of which {record['flagged']:,} are flagged. They are in {record['file']}."
+        lead = (
+            f"{record['rows']:,} rates from {record['data']}, of which {record['flagged']:,} are flagged. They "
+            f"are in {record['file']}."
+        )
         yield Section(f"reduction-{name}", f"Reduction: {name}", lead, "ok", [], (), [sheets.of_columns(record)])

@@ -110,9 +110,7 @@ def _chart_figure(chart: Chart) -> Any:
 
 def _draw(figure: Any, axes: Any, series: Series, log: str) -> bool:
     x, y = (np.array(values, dtype=float, ndmin=1) for values in (series.x, series.y))
-    x, y = (
-        np.where(np.isfinite(v) & ((v > 0) | (which not in log)), v, np.nan) for which, v in (("x", x), ("y", y))
-    )
+    x, y = (np.where(np.isfinite(v) & ((v > 0) | (which not in log)), v, np.nan) for which, v in (("x", x), ("y", y)))
     if not np.isfinite(x + y).any():
         return False
     style = {

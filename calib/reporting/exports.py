@@ -89,8 +89,7 @@ def _workbook(contents: "Contents") -> bytes:
 
     def row(sheet: Any, values: Any) -> None:
         cells = [
-            WriteOnlyCell(sheet, printable(value)) if isinstance(value, str) else value
-            for value in plain(list(values))
+            WriteOnlyCell(sheet, printable(value)) if isinstance(value, str) else value for value in plain(list(values))
         ]
         for cell in cells:
             if hasattr(cell, "data_type"):

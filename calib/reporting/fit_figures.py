@@ -53,9 +53,7 @@ def _data_with_bands(fit: Fit) -> Chart:
     levels = np.unique(by)
     levels = levels if len(levels) <= 6 else np.quantile(levels, [0.1, 0.5, 0.9], method="nearest")
     nearest = (
-        np.argmin(
-            np.where(by[:, None] == levels, -1, np.nan_to_num(np.abs(by[:, None] - levels), nan=np.inf)), axis=1
-        )
+        np.argmin(np.where(by[:, None] == levels, -1, np.nan_to_num(np.abs(by[:, None] - levels), nan=np.inf)), axis=1)
         if np.isfinite(levels).all()
         else np.searchsorted(levels, by)
     )
@@ -64,15 +62,13 @@ def _data_with_bands(fit: Fit) -> Chart:
     for colour, level in enumerate(levels):
         own = nearest == colour
         grid = span(x[own], 30)
-        conditions = {
-            c.name: np.full(30, np.median(rows[c.name][own])) for c in model.conditions if c.name in rows
-        } | {model.x_axis: grid}
+        conditions = {c.name: np.full(30, np.median(rows[c.name][own])) for c in model.conditions if c.name in rows} | {
+            model.x_axis: grid
+        }
         conditions |= {model.curves_by: np.full(30, level)} if model.curves_by in rows else {}
         low, median, high = quantiles(fit, model.prepare(conditions), [0.05, 0.5, 0.95])
         label = (
-            f"{model.curves_by} = {level:.4g} {rows.units.get(model.curves_by, '')}".strip()
-            if len(levels) > 1
-            else ""
+            f"{model.curves_by} = {level:.4g} {rows.units.get(model.curves_by, '')}".strip() if len(levels) > 1 else ""
         )
         floor = y[y > 0].min() / 3 if y.min() > 0 and model.name != "sizing" else -np.inf
         series += [
@@ -146,9 +142,7 @@ def _residuals(fit: Fit) -> Any:
     inputs = dict(list(varying.items())[:4]) or {"result": np.arange(1, len(scores) + 1)}
     figure, (panels,) = grid_of_axes(1, len(inputs), max(3.4 * len(inputs), 8), 2.5)
     for axes, (name, x) in zip(panels, inputs.items(), strict=True):
-        axes.plot(
-            x[shown], scores[shown], "o", markersize=3, alpha=0.7, color=COLOURS[0], rasterized=len(shown) > 500
-        )
+        axes.plot(x[shown], scores[shown], "o", markersize=3, alpha=0.7, color=COLOURS[0], rasterized=len(shown) > 500)
         axes.axhline(0, color=GREY, linewidth=0.8)
         axes.set_xlabel(axis(name, rows.units.get(name, "")))
         if x.min() > 0 and x.max() > 5 * x.min() and name not in ("R", "result"):
@@ -206,9 +200,7 @@ def _pairs(fit: Fit) -> Any:
             axes.remove()
             continue
         (x, x_label, _), (y, y_label, _) = scaled[column], scaled[row + 1]
-        axes.plot(
-            x.ravel()[shown], y.ravel()[shown], ".", markersize=1.5, alpha=0.4, color=COLOURS[0], rasterized=True
-        )
+        axes.plot(x.ravel()[shown], y.ravel()[shown], ".", markersize=1.5, alpha=0.4, color=COLOURS[0], rasterized=True)
         axes.text(
             0.98,
             0.97,
@@ -257,7 +249,10 @@ def of_validation(checked: Validation) -> Iterator[Chart]:
         ]
         series.append(Series("censored", pairs["predicted"][side], pairs["observed"][side], "Censored", 2))
         unit = model.response_unit(checked.fit.table) or checked.table.units.get(model.response, "")
-        caption = "Predictions are from the posterior-mean model. The bounds are for true values; measured ones also carry s_e."
+        caption = (
+            "Predictions are from the posterior-mean model. The bounds are for true values; measured ones also "
+            "carry s_e."
+        )
         yield Chart(
             "Predicted against observed",
             axis(f"Predicted {model.response}", unit),
@@ -271,7 +266,10 @@ def of_validation(checked: Validation) -> Iterator[Chart]:
         Series("dashed", [0, 1], [0, 1], "Calibrated", -1),
         Series("line", pit, (np.arange(len(pit)) + 0.5) / len(pit), "Held out"),
     ]
-    caption = "Where each held-out result falls in its predictive distribution, before correction. A bow means bias; an S means the wrong scatter. Censored results are at their bounds."
+    caption = (
+        "Where each held-out result falls in its predictive distribution, before correction. A bow means bias; "
+        "an S means the wrong scatter. Censored results are at their bounds."
+    )
     yield Chart(
         "Probability integral transform",
         "Predictive probability below the result",

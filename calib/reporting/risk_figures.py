@@ -18,7 +18,10 @@ def of_risk(record: Record) -> Iterator[Chart | Picture]:
     if record["at_unit"] and len(record["curve"]) > 1:
         yield failure_curve(record)
     if sensitivity := record.get("sensitivity"):
-        caption = f"Shares of the variance of {sensitivity['of']}. More testing could remove at most {sensitivity['removable_by_testing']:.0%}; the rest is variability between parts."
+        caption = (
+            f"Shares of the variance of {sensitivity['of']}. More testing could remove at most "
+            f"{sensitivity['removable_by_testing']:.0%}; the rest is variability between parts."
+        )
         yield Picture("Sobol indices", caption, partial(_indices, sensitivity["indices"][:12]))
 
 
@@ -46,7 +49,10 @@ def failure_curve(record: Record) -> Chart:
     for colour, method in enumerate(others, 2):
         rows = [row for row in record["methods"] if row["method"] == method and not row["is_upper_bound"]]
         series.append(Series("dashed", _column(rows, "at"), _column(rows, "pf"), method, colour))
-    caption = "The band is over knowledge alone. Far in the tail the mean can lie above it, because a few draws carry most of the risk."
+    caption = (
+        "The band is over knowledge alone. Far in the tail the mean can lie above it, because a few draws carry "
+        "most of the risk."
+    )
     return Chart(
         "Failure curve",
         f"Life [{record['at_unit']}]",
@@ -75,9 +81,7 @@ def of_plan(record: Record) -> Iterator[Chart]:
             for row in steps
             if (row["probability"], row["confidence"]) == (steps[0]["probability"], steps[0]["confidence"])
         ]
-        series = [
-            Series("dashed", [3, max(row["specimens"] for row in first)], [record["target"]] * 2, "Target", -1)
-        ]
+        series = [Series("dashed", [3, max(row["specimens"] for row in first)], [record["target"]] * 2, "Target", -1)]
         for colour, stress in enumerate(dict.fromkeys(row["stress"] for row in first)):
             rows = [row for row in first if row["stress"] == stress]
             series.append(
@@ -89,7 +93,10 @@ def of_plan(record: Record) -> Iterator[Chart]:
                     colour,
                 )
             )
-        caption = f"For the life at failure probability {steps[0]['probability']:g}, with confidence {steps[0]['confidence']:g}."
+        caption = (
+            f"For the life at failure probability {steps[0]['probability']:g}, with confidence "
+            f"{steps[0]['confidence']:g}."
+        )
         yield Chart(
             "Error as specimens were added", "Specimens", "Error, as a share of the life", series, caption=caption
         )

@@ -31,10 +31,14 @@ _FIT_KEYS = {
     "stress_kind",
 }
 _CAPTIONS = {
-    "design_lives": "At least the share `survival` outlasts the design life, with the stated credibility. Stress is in MPa.",
+    "design_lives": (
+        "At least the share `survival` outlasts the design life, with the stated credibility. Stress is in MPa."
+    ),
     "levels": "Posterior medians beside the maximum likelihood (ml) and median-rank estimates.",
     "moved": "The shift is in earlier standard deviations; narrowed_to is the new standard deviation over the old.",
-    "return_levels": "The size that one block (for peaks, one defect) in so many exceeds, with its 90% credible interval.",
+    "return_levels": (
+        "The size that one block (for peaks, one defect) in so many exceeds, with its 90% credible interval."
+    ),
 }
 type Tables = tuple[list[Sheet], list[Sheet]]
 
@@ -45,10 +49,7 @@ def node_table(nodes: Record, title: str = "Node statistics") -> Sheet:
 
     return Sheet(
         title,
-        [
-            {"node": name} | {head: shown(key, row[key]) for key, head in _NODE.items()}
-            for name, row in nodes.items()
-        ],
+        [{"node": name} | {head: shown(key, row[key]) for key, head in _NODE.items()} for name, row in nodes.items()],
     )
 
 
@@ -67,15 +68,10 @@ def of_columns(record: Record) -> Sheet:
 
 def _pairs(title: str, record: Record, heads: tuple[str, str] = ("name", "value")) -> Sheet:
     flat = {
-        key: value
-        for key, value in record.items()
-        if value is not None and value != [] and not isinstance(value, dict)
+        key: value for key, value in record.items() if value is not None and value != [] and not isinstance(value, dict)
     }
     flat |= {
-        f"{key} {inner}": x
-        for key, value in record.items()
-        if isinstance(value, dict)
-        for inner, x in value.items()
+        f"{key} {inner}": x for key, value in record.items() if isinstance(value, dict) for inner, x in value.items()
     }
     return Sheet(
         title,
@@ -120,7 +116,10 @@ def of_validation(record: Record) -> Tables:
         [{f"{level}% interval": record[f"coverage_{level}"] for level in (50, 90, 95)}],
     )
     outside = sum(not family["inside_posterior"] for family in record["families"])
-    caption = f"Ranked by rms, which joins bias and spread of ln(true/predicted). {outside} of {len(record['families'])} lie outside the 95% region of the joint posterior."
+    caption = (
+        f"Ranked by rms, which joins bias and spread of ln(true/predicted). {outside} of "
+        f"{len(record['families'])} lie outside the 95% region of the joint posterior."
+    )
     return _filled(
         [node_table(record["parameters"], "Model bias"), coverage],
         [Sheet("Model families", record["families"], caption), of_columns(record)],
@@ -128,13 +127,22 @@ def of_validation(record: Record) -> Tables:
 
 
 def of_comparison(record: Record) -> list[Sheet]:
-    caption = "Higher elpd and lower DIC are better. A fit that is behind by less than twice the error of that gap is not clearly worse."
+    caption = (
+        "Higher elpd and lower DIC are better. A fit that is behind by less than twice the error of that gap is "
+        "not clearly worse."
+    )
     return [Sheet("Ranking", record["ranking"], caption)]
 
 
 def of_plan(record: Record) -> Tables:
-    levels = f"True lives exceed lower_bound with the stated confidence. error_log is a share of ln N, as in the paper; error_life is a share of the life, and specimens_needed brings it to {record['target']:.0%}."
-    narrowing = f"The expected standard deviation of ln design life ({record['survival']:.10g} survival) after more specimens at each stress."
+    levels = (
+        "True lives exceed lower_bound with the stated confidence. error_log is a share of ln N, as in the "
+        f"paper; error_life is a share of the life, and specimens_needed brings it to {record['target']:.0%}."
+    )
+    narrowing = (
+        f"The expected standard deviation of ln design life ({record['survival']:.10g} survival) after more "
+        "specimens at each stress."
+    )
     main = [
         Sheet("Error at each level", record["levels"], levels),
         Sheet("What more specimens would buy", record["narrowing"], narrowing),
@@ -169,7 +177,8 @@ def of_risk(record: Record) -> Tables:
         Sheet(
             "Failure probability",
             curve,
-            "pf averages over knowledge and variability. pf_low to pf_high is its 90% band over knowledge alone; pf_error is numerical.",
+            "pf averages over knowledge and variability. pf_low to pf_high is its 90% band over knowledge alone; "
+            "pf_error is numerical.",
         )
     ]
     if record["life"]:
@@ -190,9 +199,7 @@ def of_risk(record: Record) -> Tables:
             ],
         )
     )
-    main += _further(
-        record, [key for key in ("events", "populations", "transition", "final_size") if key in record]
-    )
+    main += _further(record, [key for key in ("events", "populations", "transition", "final_size") if key in record])
     designed = [point for point in record["curve"] if "design_point" in point]
     second = [
         timed(point)

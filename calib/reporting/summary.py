@@ -26,22 +26,25 @@ def answers(results: Record) -> Iterator[str]:
         first, second = (record["ranking"] + [{}])[:2]
         if first.get("rank") and second.get("loo_behind") is not None:
             is_clear = second["loo_behind"] > 2 * (second["loo_behind_error"] or 0)
-            yield f"{name}: {first['fit']} predicts best, {'clearly' if is_clear else 'but not clearly'} ahead of {second['fit']} (by {figure(second['loo_behind'], 3)} ± {figure(second['loo_behind_error'], 2)} in elpd)."
+            yield (
+                f"{name}: {first['fit']} predicts best, {'clearly' if is_clear else 'but not clearly'} ahead of "
+                f"{second['fit']} (by {figure(second['loo_behind'], 3)} ± {figure(second['loo_behind_error'], 2)} "
+                "in elpd)."
+            )
     for name, record in results["plans"].items():
         yield f"{name}: {' '.join(_about_plan(record))}"
     used = {fit for record in results["reliability"].values() for fit in record.get("uses", {}).values()}
     for name, record in results["validations"].items():
         if factor := record["parameters"].get("F_m"):
             yield (
-                f"{name}: on {record['rows']:,} held-out results the true {record['quantity']} is {figure(factor['median'], 3)} times the predicted "
-                f"(95% of cases between {figure(factor['q2.5'], 3)} and {figure(factor['q97.5'], 3)}), and {record['coverage_90']:.0%} lie inside the 90% predictive interval."
+                f"{name}: on {record['rows']:,} held-out results the true {record['quantity']} is "
+                f"{figure(factor['median'], 3)} times the predicted "
+                f"(95% of cases between {figure(factor['q2.5'], 3)} and {figure(factor['q97.5'], 3)}), and "
+                f"{record['coverage_90']:.0%} lie inside the 90% predictive interval."
             ) + " The failure probability includes this correction." * (name in used)
     for name, record in results["fits"].items() if not results["reliability"] else ():
         values = listed(
-            (
-                f"{node} = {figure(row['median'])} {row['unit']}".strip()
-                for node, row in record["parameters"].items()
-            ),
+            (f"{node} = {figure(row['median'])} {row['unit']}".strip() for node, row in record["parameters"].items()),
             6,
         )
         agreement = (
@@ -49,7 +52,10 @@ def answers(results: Record) -> Iterator[str]:
             if "update" in record
             else ""
         )
-        yield f"{name}: {agreement}The {record['model']} model on {record['rows']:,} rows gives posterior medians {values}."
+        yield (
+            f"{name}: {agreement}The {record['model']} model on {record['rows']:,} rows gives posterior medians "
+            f"{values}."
+        )
 
 
 def _about_risk(record: Record) -> Iterator[str]:
@@ -83,16 +89,27 @@ def _about_risk(record: Record) -> Iterator[str]:
             yield f"The probability reaches {target['pf']:g} at {figure(target['life'], 3)} {unit}{lower}."
     sensitivity = record.get("sensitivity")
     if sensitivity and record.get("uses"):
-        yield f"More testing could remove up to {sensitivity['removable_by_testing']:.0%} of the variance of {sensitivity['of']}."
+        yield (
+            f"More testing could remove up to {sensitivity['removable_by_testing']:.0%} of the variance of "
+            f"{sensitivity['of']}."
+        )
 
 
 def _about_plan(record: Record) -> Iterator[str]:
     if record["levels"]:
         worst = max(record["levels"], key=lambda row: row["error_life"])
         enough = sum(row["specimens"] >= row["specimens_needed"] for row in record["levels"])
-        yield f"{enough} of {len(record['levels'])} combinations of level, probability and confidence are within the target error of {record['target']:.0%}."
-        yield f"The largest error is {worst['error_life']:.0%} of the life, which is {worst['error_log']:.1%} of ln N."
+        yield (
+            f"{enough} of {len(record['levels'])} combinations of level, probability and confidence are within "
+            f"the target error of {record['target']:.0%}."
+        )
+        yield (
+            f"The largest error is {worst['error_life']:.0%} of the life, which is {worst['error_log']:.1%} of ln N."
+        )
     best = max(record["narrowing"], key=lambda row: row["narrowed_by"] or 0, default=None)
     if best and best["narrowed_by"]:
         where = f" at {figure(best['stress'])} MPa" if "stress" in best else ""
-        yield f"{best['more_specimens']} more specimens{where} would narrow the design life most, by {best['narrowed_by']:.0%}."
+        yield (
+            f"{best['more_specimens']} more specimens{where} would narrow the design life most, by "
+            f"{best['narrowed_by']:.0%}."
+        )

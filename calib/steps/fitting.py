@@ -57,9 +57,7 @@ class Request:
 
     def noted(self, fit: "Fit") -> "Fit":
         """The fit with what was asked for, before the data shaped it. An update starts from that."""
-        return replace(
-            fit, options=plain(self.bare.settings), given_priors=plain(expand_named(self.bare, self.priors))
-        )
+        return replace(fit, options=plain(self.bare.settings), given_priors=plain(expand_named(self.bare, self.priors)))
 
 
 def _reading_and_sampling(keys: Mapping[str, Any]) -> tuple[Record, Record]:
@@ -115,7 +113,8 @@ def update(earlier: "Fit", data: Any, *, seed: int = 1, **keys: Any) -> "Fit":
         if (column.name in old) != (column.name in new) and column.name != "phase"
     ]:
         raise InputError(
-            f"only one of the old and the new data has {listed(lacking)}. Give both the same columns, or hide one with --column {lacking[0]}=."
+            f"only one of the old and the new data has {listed(lacking)}. Give both the same columns, or hide one "
+            f"with --column {lacking[0]}=."
         )
     verdict, finding = agreement(earlier, new)
     notes = [finding]

@@ -86,7 +86,8 @@ def _parameters(
             continue
         if name not in options["nodes"] and own not in nodes:
             raise InputError(
-                f'there is no node for {name}; the nodes are {listed(nodes, 20)}. Map it, as in --node "{name}=EXPRESSION".'
+                f"there is no node for {name}; the nodes are {listed(nodes, 20)}. Map it, as in --node "
+                f'"{name}=EXPRESSION".'
             )
         values = np.broadcast_to(parse_expression(str(options["nodes"].get(name, own)))(nodes), shape)
         if parameter.unit and name not in units:
@@ -102,7 +103,8 @@ def _parameters(
             & ((draws[name] > 0) | (not parameter.coefficient))
         ):
             raise InputError(
-                f"some draws of {name} are outside {parameter.lower:g} to {parameter.upper:g}. Check its node; a logarithm needs exp()."
+                f"some draws of {name} are outside {parameter.lower:g} to {parameter.upper:g}. Check its node; a "
+                "logarithm needs exp()."
             )
     if "C" in units and model.kind in ("fatigue-growth", "scc-growth"):
         if "K" not in units:

@@ -53,7 +53,8 @@ def plan(fit: "Fit", *, seed: int = 1, **keys: Any) -> Record:
     fit, options, seed = plain_fit(fit), read_options(PLANNING, keys), SEED.read(seed)
     if fit.definition.kind != "life" or fit.model == "two-stage" or not fit.table.rows:
         raise InputError(
-            f"planning needs an sn, weibull, fatigue-limit or threshold-life fit with its data, and this is {fit.model}. Fit one."
+            "planning needs an sn, weibull, fatigue-limit or threshold-life fit with its data, and this is "
+            f"{fit.model}. Fit one."
         )
     stress = options["design_stress"] or (float(fit.table["stress"].min()) if "stress" in fit.table else None)
     bayesian = list(narrowing(fit, stress, options["survival"], [int(count) for count in options["more"]], seed))

@@ -41,7 +41,7 @@ _UNITS = {"cycles": "cycle", "a": "m", "dK": STRESS_INTENSITY, "dadN": "m/cycle"
 
 
 def reduce(data: Any, **keys: Any) -> Any:
-    """A DataFrame of rates that `calib.fit` takes. No row is dropped: `flag` is ok, outside-range, shrinks or no-growth.
+    """Rates as a DataFrame for `calib.fit`. None is dropped: `flag` is ok, outside-range, shrinks or no-growth.
 
     `keys` are geometry, method, the loading and dimensions, and those for reading. Findings are in `attrs`.
     """
@@ -79,7 +79,8 @@ def reduced(data: Any, keys: Record) -> Table:
         short += [name] * (None in found)
     if not parts:
         raise InputError(
-            f"{table.source}: no specimen has enough readings for the {options['method']} method. Give it more, or use secant."
+            f"{table.source}: no specimen has enough readings for the {options['method']} method. Give it more, "
+            "or use secant."
         )
     rates = Table(
         {name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
@@ -105,7 +106,8 @@ def _stages(record: Table, geometry: str) -> Iterator[tuple[Table, float]]:
     if joined.any():
         record.refuse(
             joined & (record["c"] < 1.6 * centre),
-            "the tips have touched, so c must now be the half-length of the whole enveloping crack. Correct it, or check spacing.",
+            "the tips have touched, so c must now be the half-length of the whole enveloping crack. Correct it, "
+            "or check spacing.",
         )
         yield from ((record.take(rows), distance) for rows, distance in ((~joined, centre), (joined, np.nan)))
     else:
@@ -161,7 +163,9 @@ def _review(rates: Table, record: Table, options: Record, short: list[str]) -> I
             0,
         )
     if (rows := np.isin(rates["flag"], ("shrinks", "no-growth"))).any():
-        remedy = f"Check the readings. {leave_out} If there are many, that biases the rest upwards: fit crack-path instead."
+        remedy = (
+            f"Check the readings. {leave_out} If there are many, that biases the rest upwards: fit crack-path instead."
+        )
         yield Finding(
             "shrinking",
             "warn",
@@ -178,9 +182,10 @@ def _review(rates: Table, record: Table, options: Record, short: list[str]) -> I
             "Use the secant method, or read more often.",
         )
     if options["yield_strength"] and "stress_max" in record:
-        ratio = (
-            float(np.max(record["stress_max"] + np.abs(record.get("bending_max", 0.0)))) / options["yield_strength"]
-        )
+        ratio = float(np.max(record["stress_max"] + np.abs(record.get("bending_max", 0.0)))) / options["yield_strength"]
         if ratio > 0.8:
-            message = f"The stress reaches {ratio:.0%} of yield, past the 80% to which linear elastic fracture mechanics is trusted."
+            message = (
+                f"The stress reaches {ratio:.0%} of yield, past the 80% to which linear elastic fracture "
+                "mechanics is trusted."
+            )
             yield Finding("yield", "warn", message, "Treat ΔK from those tests as rough.", ratio, 0.8)

@@ -83,9 +83,7 @@ def plain_fit(given: Any) -> "Fit":
     return found
 
 
-def compare(
-    fits: Mapping[str, "Fit"] | Sequence["Fit"], *, by: str | None = None, scheduler: str | None = None
-) -> Any:
+def compare(fits: Mapping[str, "Fit"] | Sequence["Fit"], *, by: str | None = None, scheduler: str | None = None) -> Any:
     """A DataFrame that ranks fits of the same rows. Cross-validation keeps the groups of `by` (specimen) whole."""
     import pandas as pd
 
@@ -97,6 +95,4 @@ def compare(
         else {f"{number}: {plain_fit(fit).model}": fit for number, fit in enumerate(fits, 1)}
     )
     with workers(1, scheduler) as pool:
-        return pd.DataFrame(rank({name: [plain_fit(fit)] for name, fit in named.items()}, by, pool)).set_index(
-            "fit"
-        )
+        return pd.DataFrame(rank({name: [plain_fit(fit)] for name, fit in named.items()}, by, pool)).set_index("fit")

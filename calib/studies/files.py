@@ -51,7 +51,8 @@ def read_manifest(folder: Path) -> Record:
     manifest = read_json(folder / MANIFEST)
     if isinstance(manifest.get("format"), int) and manifest["format"] > FORMAT:
         raise InputError(
-            f"{folder} has format {manifest['format']}, and this release reads up to format {FORMAT}. Upgrade calib to open it."
+            f"{folder} has format {manifest['format']}, and this release reads up to format {FORMAT}. Upgrade "
+            "calib to open it."
         )
     tables = [manifest.get(key) for key in ("inputs", "files", "steps")]
     if not is_run(folder) or not all(isinstance(table, dict) for table in tables):
@@ -74,7 +75,8 @@ def stored_fit(path: Path, validated: bool) -> Path:
     if not path.is_dir():
         if not path.is_file():
             raise InputError(
-                f"'{path}' is neither a fit of this study nor a stored one. Give a fit's name, its .nc file or its run folder."
+                f"'{path}' is neither a fit of this study nor a stored one. Give a fit's name, its .nc file or "
+                "its run folder."
             )
         return path
     files = [name for name in read_manifest(path)["files"] if name.endswith(".nc")]
@@ -85,7 +87,8 @@ def stored_fit(path: Path, validated: bool) -> Path:
     chosen = validations if (validated and validations and len(main) <= 1) or not main else main
     if len(chosen) != 1:
         raise InputError(
-            f"{path} holds {len(chosen)} fits. Name one of its files: {listed((str(path / name) for name in validations + fits), 20)}."
+            f"{path} holds {len(chosen)} fits. Name one of its files: "
+            f"{listed((str(path / name) for name in validations + fits), 20)}."
         )
     return inside(path, chosen[0])
 

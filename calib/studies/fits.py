@@ -63,9 +63,7 @@ class Fits:
                 None if name in self._unrepeatable else self.ledger.key("validate", name),
             )
         if self.ledger.has("fit", name):
-            return Found(
-                name, f"fits/{name}.nc", None if name in self._unrepeatable else self.ledger.key("fit", name)
-            )
+            return Found(name, f"fits/{name}.nc", None if name in self._unrepeatable else self.ledger.key("fit", name))
         if name in self.members:
             raise InputError(f"{name} is fitted by group. Name one of {listed(self.members[name], 20)}.")
         if (
@@ -84,9 +82,7 @@ class Fits:
             names = [section.name for section in self.study.of_kind("reduce")]
             if written["reduce"] not in names:
                 raise unknown("reduction", written["reduce"], names)
-            return self.ledger.folder / f"reduced/{written['reduce']}.csv", self.ledger.key(
-                "reduce", written["reduce"]
-            )
+            return self.ledger.folder / f"reduced/{written['reduce']}.csv", self.ledger.key("reduce", written["reduce"])
         if written is None:
             raise InputError("the key 'data' is missing. Add the path of the table.")
         path = self.files.get(written)
@@ -142,7 +138,8 @@ class Fits:
         self.members[section.name] = [section.name]
         if sum(bool(own[key]) for key in ("update", "coda")) + bool(own["by"] or own["holdout"]) > 1:
             raise InputError(
-                "`update` and `coda` go neither together nor with `by` or `holdout`. Keep one, and validate on a file of its own."
+                "`update` and `coda` go neither together nor with `by` or `holdout`. Keep one, and validate on a "
+                "file of its own."
             )
         if own["update"]:
             earlier = self.find(own["update"])

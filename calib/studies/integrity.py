@@ -60,7 +60,10 @@ def repeated(folder: Path, stored: Record, findings: Sequence[Finding]) -> Findi
         message += f" It was made with calib {stored['versions']['calib']}." * (stored["versions"] != versions())
     else:
         is_exact = all(stored.get(part) == again.results[part] for part in _COMPARED)
-        message = f"Repeating the run from its own folder gives the same results, {'to the last digit' if is_exact else 'within Monte Carlo error'}."
+        message = (
+            "Repeating the run from its own folder gives the same results, "
+            f"{'to the last digit' if is_exact else 'within Monte Carlo error'}."
+        )
     return Finding("integrity", graded(differences, False), message, remedy, len(differences), 0, "rerun")
 
 

@@ -93,8 +93,7 @@ class Run:
         from calib.reporting.contents import Contents
 
         steps = {
-            name: read_json(inside(self.path, step_file("reliability", name)))
-            for name in self.results["reliability"]
+            name: read_json(inside(self.path, step_file("reliability", name))) for name in self.results["reliability"]
         }
         exhibits = {name: [exhibit_from(record) for record in step["exhibits"]] for name, step in steps.items()}
         return Contents(self.results, self.fits, self.validations, exhibits, self.audit(), self.manifest["inputs"])

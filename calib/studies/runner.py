@@ -254,10 +254,7 @@ class _Steps:
         written = (
             uses
             if by_role
-            else {
-                Path(str(name)).stem.replace("-", "_"): name
-                for name in (uses if isinstance(uses, list) else [uses])
-            }
+            else {Path(str(name)).stem.replace("-", "_"): name for name in (uses if isinstance(uses, list) else [uses])}
         )
         found = {role: self.fits.find(name, validated=True) for role, name in written.items()}
         if len({fit.file for fit in found.values()}) < (len(uses) if isinstance(uses, Mapping | list) else 1):

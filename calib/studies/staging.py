@@ -1,4 +1,4 @@
-"""A run is written beside its target and swapped into place whole, so that a kill leaves the earlier one as it was."""
+"""A run is written beside its target and swapped into place whole, so that a kill leaves the earlier one."""
 
 import ctypes
 import os

@@ -17,9 +17,7 @@ SECTIONS = ("reduce", "fit", "validate", "compare", "plan", "reliability")
 _TOP = (
     Option("title", "Shown at the head of the report"),
     Option("note", "A caveat that the report and the command show beside the results", default=""),
-    Option(
-        "synthetic", "Mark the study as made of synthetic data; files named so are marked anyway", "flag", False
-    ),
+    Option("synthetic", "Mark the study as made of synthetic data; files named so are marked anyway", "flag", False),
     SEED,
     *(Option(section, "", "table", {}) for section in SECTIONS),
 )

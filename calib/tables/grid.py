@@ -35,15 +35,14 @@ def grid_from_rows(rows: list[Row], source: str, origin: str, mark: str = "") ->
     limits.within(len(rows) - 2, limits.ROWS, f"rows in {source}", "Thin the data or split the file.")
     start, headers, first_data = _find_header(rows, source)
     limits.within(len(headers), limits.COLUMNS, f"columns in {source}", "Keep only the columns that are needed.")
-    data = [
-        (line, cells) for line, cells in rows[first_data:] if not _is_comment(cells) and cells != rows[start][1]
-    ]
+    data = [(line, cells) for line, cells in rows[first_data:] if not _is_comment(cells) and cells != rows[start][1]]
     limits.within(len(data) * len(headers), limits.CELLS, f"cells in {source}", "Keep only what is needed.")
     numeric = _numeric_columns(data)
     for line, cells in data:
         if any(cells[len(headers) :]) or any(len(cells) <= column < len(headers) for column in numeric):
             raise InputError(
-                f"{source}, line {line}: {len(cells)} cells under a header of {len(headers)}. Give the row one cell "
+                f"{source}, line {line}: {len(cells)} cells under a header of {len(headers)}. Give the row one "
+                "cell "
                 "for each column, quote numbers that hold the separator, and start notes with #."
             )
     for line, cells in data[-6:]:
@@ -78,9 +77,7 @@ def _find_header(rows: list[Row], source: str) -> tuple[int, list[str], int]:
     """The header's position, its text with any units from the row below, and the position of the first data."""
     numeric = _numeric_columns(rows)
     if not numeric:
-        raise InputError(
-            f"{source} has no rows of numbers. Give a table with a header and one row for each result."
-        )
+        raise InputError(f"{source} has no rows of numbers. Give a table with a header and one row for each result.")
 
     def cells_at(position: int) -> list[str]:
         cells = rows[position][1]
@@ -94,9 +91,9 @@ def _find_header(rows: list[Row], source: str) -> tuple[int, list[str], int]:
 
     def is_units(position: int) -> bool:
         cells = [_bare(cell) for cell in cells_at(position)]
-        return any(
-            cell and not is_missing(cell) and not marks_for(cell) and is_unit(cell) for cell in cells
-        ) and all(cell == "1" or not marks_for(cell) for cell in cells)
+        return any(cell and not is_missing(cell) and not marks_for(cell) and is_unit(cell) for cell in cells) and all(
+            cell == "1" or not marks_for(cell) for cell in cells
+        )
 
     for position in range(min(len(rows) - 1, 500)):
         if not is_header(position):

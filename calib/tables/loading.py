@@ -74,8 +74,7 @@ def with_loading(table: Table, geometry: str, options: Record, optional: Sequenc
 def in_test_order(table: Table) -> dict[str, Array]:
     """Each specimen's rows, in order of cycles."""
     paths = {
-        name: rows[np.argsort(table["cycles"][rows], kind="stable")]
-        for name, rows in table.groups("specimen").items()
+        name: rows[np.argsort(table["cycles"][rows], kind="stable")] for name, rows in table.groups("specimen").items()
     }
     repeated = np.zeros(table.rows, dtype=bool)
     for rows in paths.values():

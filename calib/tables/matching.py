@@ -40,7 +40,8 @@ def match_columns(grid: Grid, wanted: Sequence[Column], named: Mapping[str, str]
             matches |= _by_words(grid, column.name, {match.position for match in matches.values()})
     if missing := [column.name for column in wanted if column.required and column.name not in matches]:
         raise InputError(
-            f"{grid.source} has no column for {listed(missing)}; its headers are {listed(grid.headers, 20)}. Rename "
+            f"{grid.source} has no column for {listed(missing)}; its headers are {listed(grid.headers, 20)}. "
+            "Rename "
             f'one, or say which it is: --column {missing[0]}=HEADER, or columns = {{ {missing[0]} = "HEADER" }}.'
         )
     return matches
@@ -105,7 +106,5 @@ def _by_words(grid: Grid, flag: str, taken: set[int]) -> dict[str, Match]:
             if said & words(flag, "set") or any(word in text for word in ("runout", "nogrowth") for text in said):
                 found.append(position)
     if len(found) > 1:
-        raise InputError(
-            f"{grid.source}: several columns mark censored rows. Say which with --column {flag}=HEADER."
-        )
+        raise InputError(f"{grid.source}: several columns mark censored rows. Say which with --column {flag}=HEADER.")
     return {flag: Match(found[0], None)} if found else {}

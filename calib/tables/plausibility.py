@@ -12,9 +12,7 @@ from calib.tables.table import Table
 
 def review(table: Table, unread: Sequence[str], rows_in_file: int, sense_is_stated: bool) -> Iterator[Finding]:
     if table.rows < rows_in_file:
-        yield Finding(
-            "rows", "pass", f"`where` keeps {table.rows:,} of the {rows_in_file:,} rows of {table.source}."
-        )
+        yield Finding("rows", "pass", f"`where` keeps {table.rows:,} of the {rows_in_file:,} rows of {table.source}.")
     for name, unit in table.units.items():
         low, high = vocabulary().get(name, {}).get("plausible", (0, np.inf))
         sizes = np.abs(table[name][np.isfinite(table[name]) & (table[name] != 0)])
@@ -40,11 +38,10 @@ def _review_runouts(table: Table, unread: Sequence[str], sense_is_stated: bool) 
         all_longer = failures.min() >= runouts.max() and np.unique(runouts).size > 2
         tied_at_limit = np.sum(failures == lives.max()) >= max(2, failures.size / 2) and runouts.max() < lives.max()
         if all_longer or tied_at_limit:
-            header = next(
-                (entry["header"] for entry in table.read_as if entry["column"] in ("runout", "failed")), ""
-            )
+            header = next((entry["header"] for entry in table.read_as if entry["column"] in ("runout", "failed")), "")
             raise InputError(
-                f"{table.source}: the flag '{header}' looks inverted, since the rows that it marks as failures have "
+                f"{table.source}: the flag '{header}' looks inverted, since the rows that it marks as failures "
+                "have "
                 f'the longest lives. State its sense: --column "failed={header}" if 1 means failed, or '
                 f'--column "runout={header}" if 1 means a run-out (`columns` in a study).'
             )

@@ -100,9 +100,7 @@ def _conversions(
             if column.name in stated:
                 told = str(stated[column.name])
                 if written and is_unit(written) and not _same_unit(written, told):
-                    raise InputError(
-                        f"the header says {written} but the unit is given as {told}. Correct one of them."
-                    )
+                    raise InputError(f"the header says {written} but the unit is given as {told}. Correct one of them.")
                 written = told
             if working == AS_GIVEN:
                 shared = next(
@@ -112,9 +110,7 @@ def _conversions(
                     raise InputError("only some of the columns have a unit. Give all of them one, or none.")
                 found[column.name] = conversion(written or "", shared)
             elif written:
-                found[column.name] = conversion(
-                    written, working_unit(written) if working == WORKING else column.unit
-                )
+                found[column.name] = conversion(written, working_unit(written) if working == WORKING else column.unit)
             elif working in ("", "cycle", WORKING):
                 found[column.name] = Conversion("" if working == WORKING else working)
             else:
@@ -122,7 +118,8 @@ def _conversions(
     if unitless:
         flags_text = " ".join(f'--unit "{name}={unit}"' for name, unit in unitless)
         raise InputError(
-            f"{grid.source}: no unit for the column {listed(name for name, _ in unitless)}. Put it in the header, as "
+            f"{grid.source}: no unit for the column {listed(name for name, _ in unitless)}. Put it in the header, "
+            "as "
             f"in '{unitless[0][0]} [{unitless[0][1]}]', or state your units like {flags_text} (`units` in a study)."
         )
     return found
@@ -152,9 +149,7 @@ def _values(
         elif column.kind == "flag":
             values[column.name] = flags(cells, name)
         else:
-            found, bounds[name] = numbers(
-                cells, decimal_mark(grid, position, mark, conversions[name].unit == "cycle")
-            )
+            found, bounds[name] = numbers(cells, decimal_mark(grid, position, mark, conversions[name].unit == "cycle"))
             if column.flag == "no_growth":
                 found[np.array([key(cell) in words("no_growth", "set") for cell in cells])] = 0.0
             # Twelve digits, so that `where` finds 0.009 where the file has 9 mm.
@@ -197,7 +192,8 @@ def _selected(table: Table, where: str | None) -> Array:
             raise InputError(f'{shown(where)} is not a condition. Compare something, as in "R >= 0".')
     table.refuse(
         np.isnan(verdict),
-        f"{shown(where)} cannot be decided, because a cell is blank or not a number. Fill it in, or leave such rows "
+        f"{shown(where)} cannot be decided, because a cell is blank or not a number. Fill it in, or leave such "
+        "rows "
         f'out with "given({(condition.names or ["x"])[0]}) and …".',
     )
     if not verdict.any():
@@ -252,7 +248,8 @@ def _with_censoring(
             unclear = np.isnan(columns[flag]) & kept
             table.refuse(
                 unclear,
-                f"column '{grid.headers[position]}' has {shown(grid.cells[position][np.argmax(unclear)])}, which does "
+                f"column '{grid.headers[position]}' has {shown(grid.cells[position][np.argmax(unclear)])}, which "
+                "does "
                 "not say whether the row is censored. Write 1 or 0, or words such as run-out and failed.",
             )
         for column in wanted:

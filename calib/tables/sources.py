@@ -61,9 +61,7 @@ def _sheets(content: bytes, source: str, origin: str, wanted: str | None) -> Ite
             limits.within(cells, limits.CELLS, f"cells in {source}", "Delete stray cells far from the table.")
             sheets[name] = sheet.to_python(skip_empty_area=False)
     except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(
-            f"cannot open {source} as a workbook ({error}). Save it again, without a password."
-        ) from None
+        raise InputError(f"cannot open {source} as a workbook ({error}). Save it again, without a password.") from None
     for name, rows in sheets.items():
         text = [(line, [_text(cell) for cell in row]) for line, row in enumerate(rows, 1)]
         try:
@@ -88,9 +86,7 @@ def _frame_grid(data: Any) -> Grid:
     try:
         frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(dict(data))
     except (TypeError, ValueError):
-        raise InputError(
-            f"cannot use {type(data).__name__} as a table. Give a path or a pandas DataFrame."
-        ) from None
+        raise InputError(f"cannot use {type(data).__name__} as a table. Give a path or a pandas DataFrame.") from None
     limits.within(len(frame), limits.ROWS, "rows", "Thin the data.")
     columns = [column.astype(object).where(column.notna(), None) for _, column in frame.items()]
     cells = [[_text(cell) for cell in column] for column in columns]
@@ -99,8 +95,6 @@ def _frame_grid(data: Any) -> Grid:
     grid = Grid("the DataFrame", f"the DataFrame#{content}", headers, cells, list(range(1, len(frame) + 1)))
     known = frame.attrs.get("calib", {})
     if "origin" in known and frame.index.name == LINE:
-        grid = replace(
-            grid, source=known["origin"].rpartition("#")[0], origin=known["origin"], lines=list(frame.index)
-        )
+        grid = replace(grid, source=known["origin"].rpartition("#")[0], origin=known["origin"], lines=list(frame.index))
     share = len(frame) / known["whole"] if "whole" in known else 1.0
     return replace(grid, synthetic=known.get("synthetic", False), share=share)

@@ -62,16 +62,13 @@ def text_grid(text: str, source: str, origin: str) -> Grid:
     if separator == " ":
         return _aligned(text, source, origin)
     # With commas between cells, a point can only be a decimal point. With semicolons it may group thousands.
-    return grid_from_rows(
-        _delimited(text, separator, source), source, origin, {",": ".", ";": ";"}.get(separator, "")
-    )
+    return grid_from_rows(_delimited(text, separator, source), source, origin, {",": ".", ";": ";"}.get(separator, ""))
 
 
 def _separator(text: str) -> str:
     """The separator that most lines of data have, and that a line of names has as often."""
     lines = [
-        re.sub(r'"[^"]*"', "q" if re.search("[a-df-zA-DF-Z]", line) else "0", line[:20000])
-        for line in _sample(text)
+        re.sub(r'"[^"]*"', "q" if re.search("[a-df-zA-DF-Z]", line) else "0", line[:20000]) for line in _sample(text)
     ]
     for separator in "\t;|,":
         counts = Counter(line.count(separator) for line in lines[-200:])
@@ -107,9 +104,7 @@ def _delimited(text: str, separator: str, source: str) -> list[Row]:
             rows.append((line, [" ".join(cell.split()) if "\n" in cell else cell.strip() for cell in cells]))
             line = reader.line_num + 1
     except csv.Error as error:
-        raise InputError(
-            f"{source}, line {line}: {error}. Mend the line, or save the table again as CSV."
-        ) from None
+        raise InputError(f"{source}, line {line}: {error}. Mend the line, or save the table again as CSV.") from None
     return rows
 
 
@@ -130,7 +125,8 @@ def _aligned(text: str, source: str, origin: str) -> Grid:
             rows[position] = number, wide
         elif position > first and len(cells) < width:
             raise InputError(
-                f"{source}, line {number}: {len(cells)} values where other rows have {width}, and spaces cannot show "
+                f"{source}, line {number}: {len(cells)} values where other rows have {width}, and spaces cannot "
+                "show "
                 "which is missing. Write NA in the gap, or save the table as CSV."
             )
     grid = grid_from_rows(rows, source, origin)

@@ -23,18 +23,15 @@ def list_grid(text: str, source: str, origin: str) -> Grid:
     """The vectors of `list(N = 3, x = c(1, 2, 3))` as columns. Rows are numbered from 1, having no lines."""
     body = re.sub(r"#.*", "", text)
     if len(re.findall(r"\blist\s*\(", body)) > 1 or body.count("(") != body.count(")"):
-        raise InputError(
-            f"{source} must hold one complete list(...). Close its brackets, and remove initial values."
-        )
+        raise InputError(f"{source} must hold one complete list(...). Close its brackets, and remove initial values.")
     columns: dict[str, list[str]] = {}
-    pattern = r"(?<![\w.])([\w.]+)\s*=\s*(structure\s*\(\s*\.Data\s*=\s*)?c\s*\(([^()]*)\)(?:\s*,\s*\.Dim\s*=\s*c\s*\(([^()]*)\))?"
+    pattern = r"(?<![\w.])([\w.]+)\s*=\s*(structure\s*\(\s*\.Data\s*=\s*)?c\s*\(([^()]*)\)"
+    pattern += r"(?:\s*,\s*\.Dim\s*=\s*c\s*\(([^()]*)\))?"
     for name, matrix, values, shape in re.findall(pattern, body):
         cells = [cell.strip() for cell in values.split(",")]
         sizes = [int(size) for size in re.findall(r"\d{1,9}", shape)]
         if name in columns or (matrix and (len(sizes) != 2 or sizes[0] * sizes[1] != len(cells))):
-            raise InputError(
-                f"{source}: give {shown(name)} once, as a vector or as a matrix whose .Dim fits its data."
-            )
+            raise InputError(f"{source}: give {shown(name)} once, as a vector or as a matrix whose .Dim fits its data.")
         # WinBUGS fills a matrix row by row.
         columns |= {f"{name}_{i + 1}": cells[i :: sizes[1]] for i in range(sizes[1])} if matrix else {name: cells}
     lengths = {len(cells) for cells in columns.values()}
@@ -89,9 +86,7 @@ def _coda_chain(name: str, text: str, spans: Mapping[str, slice]) -> dict[str, A
     # Nodes monitored from different iterations still have to be paired draw for draw.
     shared = sorted(set.intersection(*(set(table[span, 0]) for span in spans.values())))
     if len(shared) < 100:
-        raise InputError(
-            f"{name}: the nodes share only {len(shared)} iterations. Monitor them together for longer."
-        )
+        raise InputError(f"{name}: the nodes share only {len(shared)} iterations. Monitor them together for longer.")
     return {node: table[span, 1][np.isin(table[span, 0], shared)] for node, span in spans.items()}
 
 
@@ -101,8 +96,6 @@ def format_coda(draws: Mapping[str, Array]) -> dict[str, str]:
     index = "".join(f"{node}\t{i * count + 1}\t{(i + 1) * count}\n" for i, node in enumerate(draws))
     files = {"CODAindex.txt": index}
     for chain in range(chains):
-        lines = (
-            f"{i}\t{value!r}\n" for values in draws.values() for i, value in enumerate(values[chain].tolist(), 1)
-        )
+        lines = (f"{i}\t{value!r}\n" for values in draws.values() for i, value in enumerate(values[chain].tolist(), 1))
         files[f"CODAchain{chain + 1}.txt"] = "".join(lines)
     return files

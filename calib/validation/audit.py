@@ -9,7 +9,10 @@ from calib.validation.residual_checks import influential, misfit
 def audit_fit(fit: Fit) -> list[Finding]:
     findings = list(fit.findings)
     if fit.sampling.get("imported"):
-        message = "The posterior was imported. Its priors are checked as they were stated to calib, or else as calib's defaults."
+        message = (
+            "The posterior was imported. Its priors are checked as they were stated to calib, or else as calib's "
+            "defaults."
+        )
         findings.append(Finding("imported", "pass", message))
     findings.append(prior_dominated(fit))
     if fit.table.rows:

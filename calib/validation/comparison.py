@@ -110,9 +110,7 @@ def _deviance(fits: Candidate) -> Record:
         d, p = fit.definition.prepare(fit.table), fit.mean_model()
         if fit.effects is not None:
             p["effect"] = fit.effects.mean(axis=(0, 1))[d["specimen"]]
-        mean -= 2 * sum(
-            block.mean(axis=0).sum() for block in pointwise(fit, 4000 if fit.table.rows <= 5000 else 500)
-        )
+        mean -= 2 * sum(block.mean(axis=0).sum() for block in pointwise(fit, 4000 if fit.table.rows <= 5000 else 500))
         with np.errstate(all="ignore"):
             at_mean -= 2 * fit.definition.log_likelihood(p, d, NUMPY).sum()
     return {"dic": 2 * mean - at_mean, "p_d": mean - at_mean}
@@ -124,8 +122,7 @@ def cross_validated(fits: Candidate, by: str | None, workers: Workers) -> Array:
     if None in columns:
         raise InputError(f"the data have no column '{by or 'specimen'}'. Name the groups with --by COLUMN.")
     labels = [
-        np.array([label(value) for value in fit.table[str(column)]])
-        for fit, column in zip(fits, columns, strict=True)
+        np.array([label(value) for value in fit.table[str(column)]]) for fit, column in zip(fits, columns, strict=True)
     ]
     groups = sorted(set(np.concatenate(labels)))
     if len(groups) < 3:

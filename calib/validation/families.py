@@ -34,8 +34,7 @@ def ranked_families(fit: Fit, d: Data, b_e: float) -> list[Record]:
         scores = {"bias": errors.mean(), "spread": errors.std(ddof=1), "rms": np.sqrt(np.mean(errors**2))}
         families.append({"family": number, **values, **scores, "inside_posterior": inside})
     return [
-        {"rank": rank, **family}
-        for rank, family in enumerate(sorted(families, key=lambda family: family["rms"]), 1)
+        {"rank": rank, **family} for rank, family in enumerate(sorted(families, key=lambda family: family["rms"]), 1)
     ]
 
 

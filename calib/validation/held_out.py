@@ -36,20 +36,23 @@ def judge(fit: Fit, held: Table, options: Record, seed: int) -> Validation:
         family = chosen_family(families, options["family"])
         fit = as_family(fit, family)
         where = "inside" if family["inside_posterior"] else "outside"
-        message = f"Family {family['family']} fixes the curve at a point {where} the joint posterior, and drops its uncertainty."
+        message = (
+            f"Family {family['family']} fixes the curve at a point {where} the joint posterior, and drops its "
+            "uncertainty."
+        )
         findings.append(
             Finding("family", "warn", message, "If it was chosen on these same rows, its bias here is flattered.")
         )
     centre, own_scatter, is_bounded = _centre(fit, d)
     usable = is_bounded & (d["y"] > 0)
     findings += _unexplained(fit, rows, d, centre, is_bounded)
-    bias = (
-        _bias(rows.take(usable), take(d, usable), centre[usable], options, seed) if model.name != "sizing" else None
-    )
+    bias = _bias(rows.take(usable), take(d, usable), centre[usable], options, seed) if model.name != "sizing" else None
     if bias:
         findings += [*bias.notes, *_bias_findings(bias, model.quantity, own_scatter)]
     else:
-        message = "These rows give no model bias, which needs three or more positive results, not all censored on one side."
+        message = (
+            "These rows give no model bias, which needs three or more positive results, not all censored on one side."
+        )
         findings.append(
             Finding("bias", graded(False, model.name != "sizing"), message, "Hold out more measured results.")
         )
@@ -87,16 +90,12 @@ def _centre(fit: Fit, d: Data) -> tuple[Array, float, Array]:
     with np.errstate(all="ignore"):
         median = np.broadcast_to(model.median(p, d), (1, len(d["y"])))[0]
         logs = [np.log(simulated(model, p, block, 256)) for block in blocks(d, 256)]
-        mean, variance = (
-            np.concatenate([summary(block, axis=0) for block in logs]) for summary in (np.mean, np.var)
-        )
+        mean, variance = (np.concatenate([summary(block, axis=0) for block in logs]) for summary in (np.mean, np.var))
         medians = (
             np.broadcast_to(model.median(draws, block), (len(draws[fit.free[0]]), len(block["y"])))
             for block in blocks(d, 256)
         )
-        is_bounded = np.concatenate([np.isfinite(np.log(block)).all(axis=0) for block in medians]) & (
-            mean != np.inf
-        )
+        is_bounded = np.concatenate([np.isfinite(np.log(block)).all(axis=0) for block in medians]) & (mean != np.inf)
     is_symmetric = getattr(model, "likelihood", "") in ("lognormal", "student", "normal")
     centre = median if is_symmetric else np.where(np.isfinite(mean), np.exp(mean), median)
     known = variance[is_bounded]
@@ -107,7 +106,10 @@ def _unexplained(fit: Fit, rows: Table, d: Data, centre: Array, is_bounded: Arra
     side = d.get("censor", 0)
     impossible = ((centre == 0) & (side != -1)) | (np.isinf(centre) & (side != 1))
     if not is_bounded.all():
-        message = f"b_m leaves out {np.sum(~is_bounded)} rows where the {fit.definition.quantity} may be zero or infinite; the coverage counts them."
+        message = (
+            f"b_m leaves out {np.sum(~is_bounded)} rows where the {fit.definition.quantity} may be zero or "
+            "infinite; the coverage counts them."
+        )
         message += f" The mean model rules out what was seen at {rows.lines(impossible)}." * bool(impossible.any())
         remedy = "The fitted threshold or limit may not hold for those tests; refit with them."
         yield Finding("bias-rows", graded(False, impossible.any()), message, remedy, int(impossible.sum()), 0)
@@ -154,8 +156,13 @@ def _bias_findings(bias: Fit, quantity: str, own_scatter: float) -> Iterator[Fin
         if sign is None
         else f"so the model errs on the {'un' * is_unsafe}safe side"
     )
-    message = f"The true {quantity} is {np.exp(centre):.3g} times the predicted (b_m = {centre:.3g} ± {b_m.std():.2g}), {verdict}."
-    remedy = "Predict from the validated fit, which applies b_m. Past a factor of 1.5, refit on data like the held-out rows."
+    message = (
+        f"The true {quantity} is {np.exp(centre):.3g} times the predicted (b_m = {centre:.3g} ± {b_m.std():.2g}), "
+        f"{verdict}."
+    )
+    remedy = (
+        "Predict from the validated fit, which applies b_m. Past a factor of 1.5, refit on data like the held-out rows."
+    )
     yield Finding(
         "bias",
         graded(is_unsafe and abs(centre) > np.log(1.5), is_unsafe),
@@ -166,7 +173,10 @@ def _bias_findings(bias: Fit, quantity: str, own_scatter: float) -> Iterator[Fin
     )
     s_m = bias.draws["s_m"]
     if np.quantile(s_m, 0.1) > own_scatter:
-        message = f"s_m = {np.median(s_m):.3g} exceeds the fit's own scatter of {own_scatter:.3g}: new tests vary more than the fit expects."
+        message = (
+            f"s_m = {np.median(s_m):.3g} exceeds the fit's own scatter of {own_scatter:.3g}: new tests vary more "
+            "than the fit expects."
+        )
         yield Finding(
             "scatter",
             "warn",
@@ -181,9 +191,7 @@ def coverage_check(fit: Fit, pit: Array, censor: Array, specimens: Array) -> tup
     """A censored row counts by the chance that its true value lies inside the interval."""
     from scipy.stats import binom, kstwo, norm
 
-    low, high = (
-        (pit, pit) if censor is None else (np.where(censor == -1, 0.0, pit), np.where(censor == 1, 1.0, pit))
-    )
+    low, high = (pit, pit) if censor is None else (np.where(censor == -1, 0.0, pit), np.where(censor == 1, 1.0, pit))
 
     def below(level: float) -> float:
         return float(np.mean(np.clip((level - low) / np.maximum(high - low, 1e-12), 0, 1)))
@@ -200,7 +208,9 @@ def coverage_check(fit: Fit, pit: Array, censor: Array, specimens: Array) -> tup
         f"their PIT is up to {distance:.2f} from uniform (p = {uneven:.2g}, counting them as {count} independent)."
     )
     level = graded(seen < 0.7 and short < 0.001, short < 0.025 or uneven < 0.01)
-    remedy = "Look at the bias and the residuals. Propagate from the validated fit, or choose a model that suits these rows."
+    remedy = (
+        "Look at the bias and the residuals. Propagate from the validated fit, or choose a model that suits these rows."
+    )
     return coverage | {"pit_distance": distance}, Finding("coverage", level, message, remedy, seen, 0.7)
 
 

@@ -15,9 +15,7 @@ def seen_rows(fit: Fit, new: Table) -> Array:
     """A mask of the new rows that the fit has seen."""
     old, model = fit.table, fit.definition
     names = [
-        column.name
-        for column in model.columns
-        if column.kind == "number" and column.name in old and column.name in new
+        column.name for column in model.columns if column.kind == "number" and column.name in old and column.name in new
     ]
     if not old.rows or not names:
         return np.zeros(new.rows, dtype=bool)
@@ -81,9 +79,7 @@ def leakage(fit: Fit, held: Table) -> Finding:
         )
     seen = int(seen_rows(fit, held).sum())
     if seen:
-        return Finding(
-            "leakage", "fail", f"{seen} held-out rows were also fitted.", "Validate on other rows.", seen, 0
-        )
+        return Finding("leakage", "fail", f"{seen} held-out rows were also fitted.", "Validate on other rows.", seen, 0)
     shared = sorted(set(fit.table.get("specimen", [])) & set(held.get("specimen", [])))
     if not shared:
         return Finding(

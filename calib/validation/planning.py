@@ -93,9 +93,7 @@ def stepwise(table: Table, options: Record, seed: int) -> dict[str, list[Record]
 
 def _needed(failed_share: float, allowed_K: float, probability: float, confidence: float, seed: int) -> int:
     """K√n changes slowly with n, so it is simulated at a few sizes and interpolated."""
-    scaled = [
-        error_factor(n, max(round(n * failed_share), 2), probability, confidence, seed) * n**0.5 for n in _SIZES
-    ]
+    scaled = [error_factor(n, max(round(n * failed_share), 2), probability, confidence, seed) * n**0.5 for n in _SIZES]
     sizes = np.arange(3, 101)
     enough = np.interp(sizes, _SIZES, scaled) / np.sqrt(sizes) <= allowed_K
     return int(sizes[enough][0]) if enough.any() else int(np.ceil((scaled[-1] / allowed_K) ** 2))

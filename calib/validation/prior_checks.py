@@ -32,9 +32,7 @@ def prior_dominated(fit: Fit) -> Finding:
     learnt = {name: max(1 - float(np.var(scores)), 0.0) for name, scores in _prior_scores(fit).items()}
     weak = [name for name, share in learnt.items() if share < LEARNT]
     curve = [
-        parameter.name
-        for parameter in fit.definition.sampled
-        if not parameter.is_scatter and parameter.name in learnt
+        parameter.name for parameter in fit.definition.sampled if not parameter.is_scatter and parameter.name in learnt
     ]
     shares = listed((f"{name} {learnt[name]:.0%}" for name in weak or learnt), 12)
     message = (
@@ -53,9 +51,7 @@ def prior_conflict(fit: Fit) -> Finding:
     """Power-scaling (Kallioinen and others 2024): a parameter sensitive to both prior and likelihood is in conflict."""
     p, model, scores = fit.thinned(_DRAWS), fit.definition, _prior_scores(fit)
     log_prior: Array = sum(
-        prior.log_density(p[name][:, 0])
-        for name, prior in fit.distributions.items()
-        if not isinstance(prior, float)
+        prior.log_density(p[name][:, 0]) for name, prior in fit.distributions.items() if not isinstance(prior, float)
     )
     # On the logarithm, where lognormal priors are set; their density on the value itself is dominated by its 1/x.
     log_prior = log_prior + sum(

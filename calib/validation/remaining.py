@@ -21,9 +21,7 @@ def remaining_life(model: CrackPath, p: Values, readings: Table, a_final: float,
 
     sizes, cycles = readings["a"], readings["cycles"]
     kept = (
-        model.kept_readings(sizes, np.arange(readings.rows))
-        if sizes[-1] > sizes[0]
-        else np.array([readings.rows - 1])
+        model.kept_readings(sizes, np.arange(readings.rows)) if sizes[-1] > sizes[0] else np.array([readings.rows - 1])
     )
     past = len(kept) - 1
     edges = np.concatenate([sizes[kept], np.geomspace(sizes[-1], a_final, _AHEAD + 1)[1:]])
@@ -43,9 +41,7 @@ def remaining_life(model: CrackPath, p: Values, readings: Table, a_final: float,
     z = rng.permutation(sobol_normals(len(mean) * _REPEATS, _AHEAD, rng)).reshape(len(mean), _AHEAD, _REPEATS)
 
     def quantiles(centre: Array, spread: Array) -> dict[str, float]:
-        lives = np.sum(
-            d["step"][0, ahead, None] * np.exp(-centre[..., None] - np.linalg.cholesky(spread) @ z), axis=1
-        )
+        lives = np.sum(d["step"][0, ahead, None] * np.exp(-centre[..., None] - np.linalg.cholesky(spread) @ z), axis=1)
         return dict(zip(QUANTILES, np.quantile(lives, list(QUANTILES.values())), strict=True))
 
     population = {
@@ -54,9 +50,7 @@ def remaining_life(model: CrackPath, p: Values, readings: Table, a_final: float,
         if "." not in name
     }
     # The squared Mahalanobis distance of the record, which is chi-squared for a part like the population.
-    distance = np.sum(
-        surprise * np.linalg.solve(covariance[:, before, before], surprise[..., None])[..., 0], axis=1
-    )
+    distance = np.sum(surprise * np.linalg.solve(covariance[:, before, before], surprise[..., None])[..., 0], axis=1)
     is_typical = not past or bool(np.mean(chi2.sf(distance, past)) > 0.001)
     return {
         "readings": readings.rows,

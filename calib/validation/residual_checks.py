@@ -45,15 +45,14 @@ def misfit(fit: Fit) -> Finding:
         (p for p in patterns if p[2] < 0.01 / len(patterns) and p[1] > 0.02), key=lambda pattern: -pattern[1]
     )
     if not found:
-        message = f"No trend, curvature or change of scatter in the residuals ({len(patterns)} tests, together at the 1% level)."
-        return Finding(
-            "misfit", "pass", message, "", max((share for _, share, _ in patterns), default=0.0), EXPLAINED
+        message = (
+            f"No trend, curvature or change of scatter in the residuals ({len(patterns)} tests, together at the "
+            "1% level)."
         )
+        return Finding("misfit", "pass", message, "", max((share for _, share, _ in patterns), default=0.0), EXPLAINED)
     said = "; ".join(f"{what} ({share:.0%} of the variance, p = {chance:.1g})" for what, share, chance in found)
     level = graded(found[0][1] > EXPLAINED and found[0][2] < 1e-4, True)
-    remedy = (
-        "Narrow the data with `where` to the range that the model describes, or choose a model that follows them."
-    )
+    remedy = "Narrow the data with `where` to the range that the model describes, or choose a model that follows them."
     return Finding("misfit", level, f"{said[0].upper()}{said[1:]}.", remedy, found[0][1], EXPLAINED)
 
 
@@ -88,6 +87,11 @@ def influential(fit: Fit) -> Finding:
             worst,
             PARETO_LIMIT,
         )
-    message = f"{len(rows)} result(s) steer the fit, with Pareto k up to {worst:.2f}: {fit.definition.observations(fit.table).lines(rows)}."
-    remedy = "Check them against the laboratory's record. They are all kept; leave one out with `where` only for a reason."
+    message = (
+        f"{len(rows)} result(s) steer the fit, with Pareto k up to {worst:.2f}: "
+        f"{fit.definition.observations(fit.table).lines(rows)}."
+    )
+    remedy = (
+        "Check them against the laboratory's record. They are all kept; leave one out with `where` only for a reason."
+    )
     return Finding("influential", "warn", message, remedy, worst, PARETO_LIMIT)

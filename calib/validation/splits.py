@@ -66,9 +66,5 @@ def held_rows(
 
 
 def split_table(table: Table, holdout: Mapping[str, object], seed: int) -> tuple[Table, Table]:
-    held = held_rows(
-        table, {name: table.header(name) for name in table if name not in (LINE, ORIGIN)}, holdout, seed
-    )
-    return replace(table.take(~held), share=table.share * float(np.mean(~held))), replace(
-        table.take(held), findings=()
-    )
+    held = held_rows(table, {name: table.header(name) for name in table if name not in (LINE, ORIGIN)}, holdout, seed)
+    return replace(table.take(~held), share=table.share * float(np.mean(~held))), replace(table.take(held), findings=())

@@ -18,7 +18,10 @@ def agreement(earlier: Fit, new: Table) -> tuple[Record, Finding]:
         earlier, probability_below(earlier, d), d.get("censor"), model.observations(new).get("specimen")
     )
     agrees = checked.level == "pass"
-    message = f"The new data {'agree' if agrees else 'do not agree'} with the earlier prediction: {checked.message.replace('held-out', 'new')}"
+    message = (
+        f"The new data {'agree' if agrees else 'do not agree'} with the earlier prediction: "
+        f"{checked.message.replace('held-out', 'new')}"
+    )
     remedy = "Check that they are the same material and test. If they are not, fit them apart."
     return {"agrees": agrees, **coverage}, replace(
         checked, code="agreement", level=graded(False, not agrees), message=message, remedy=remedy

@@ -2,9 +2,7 @@
 
 import calib
 
-earlier_tests, new_tests = calib.split(
-    "data/synthetic_sheet_rates.csv", by="specimen", groups=["S05", "S10", "S15"]
-)
+earlier_tests, new_tests = calib.split("data/synthetic_sheet_rates.csv", by="specimen", groups=["S05", "S10", "S15"])
 calib.fit("walker", earlier_tests).save("reports/growth.nc")
 
 updated = calib.update(calib.load("reports/growth.nc"), new_tests)

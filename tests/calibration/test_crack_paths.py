@@ -36,9 +36,7 @@ def test_the_compiled_gradient_is_that_of_the_numpy_likelihood(fit):
     x = np.array(
         [
             values[0]
-            for values in fit.coordinates(fit.free)
-            .of({name: v.ravel()[:1] for name, v in fit.draws.items()})
-            .values()
+            for values in fit.coordinates(fit.free).of({name: v.ravel()[:1] for name, v in fit.draws.items()}).values()
         ]
     )
 
@@ -90,9 +88,7 @@ def test_a_bias_of_lives_moves_life_its_own_way(fit):
         samples=1000,
         sensitivity=False,
     ).life
-    assert life["median"] == pytest.approx(
-        np.exp(np.log(held.groupby("specimen")["cycles"].max()).mean()), rel=0.015
-    )
+    assert life["median"] == pytest.approx(np.exp(np.log(held.groupby("specimen")["cycles"].max()).mean()), rel=0.015)
 
 
 def test_remaining_life_covers_and_narrows(fit):
@@ -103,9 +99,7 @@ def test_remaining_life_covers_and_narrows(fit):
     assert np.all(found.eval("q95 / q5") < 0.9 * found.eval("population_q95 / population_q5"))
     alone = calib.remaining_life(fit, parts[:1], a_final="25 mm").iloc[0]
     assert alone["median"] == alone["population_median"]
-    assert not calib.remaining_life(fit, parts[:5].eval("cycles = cycles / 8"), a_final="25 mm")["like_population"][
-        0
-    ]
+    assert not calib.remaining_life(fit, parts[:5].eval("cycles = cycles / 8"), a_final="25 mm")["like_population"][0]
 
 
 def test_reading_error_can_come_from_a_sizing_fit():

@@ -104,7 +104,5 @@ def test_nasgro():
     A0, A1 = 0.345 * np.cos(0.15 * np.pi) ** 0.5, 0.273 * 0.3
     f = np.maximum(R, np.polyval([2 * A0 + A1 - 1, 2 - 3 * A0 - 2 * A1, A1, A0], R))
     threshold = 3 / ((1 - f) / ((1 - A0) * (1 - R))) ** (1 + 1.5 * R)
-    data[RATE] *= (
-        2e-10 * ((1 - f) * dK / (1 - R)) ** 3 * (1 - threshold / dK) ** 0.5 / (1 - dK / (1 - R) / 50) ** 0.8
-    )
+    data[RATE] *= 2e-10 * ((1 - f) * dK / (1 - R)) ** 3 * (1 - threshold / dK) ** 0.5 / (1 - dK / (1 - R) / 50) ** 0.8
     assert_recovers(calib.fit("nasgro", data.dropna()), C=2e-10, n=3, dK_th=3, C_th=1.5, p=0.5, K_c=50, q=0.8)

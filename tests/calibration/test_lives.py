@@ -16,9 +16,7 @@ from calib.validation.audit import audit_fit
 def lives(seed, stresses, stop=np.inf, slope=-8.0, shape=2.5):
     stresses = np.array(stresses, dtype=float)
     cycles = 3e5 * (stresses / 300) ** slope * np.random.default_rng(seed).weibull(shape, len(stresses))
-    return pd.DataFrame(
-        {"stress [MPa]": stresses, "cycles": np.minimum(cycles, stop), "runout": (cycles >= stop) * 1}
-    )
+    return pd.DataFrame({"stress [MPa]": stresses, "cycles": np.minimum(cycles, stop), "runout": (cycles >= stop) * 1})
 
 
 def test_run_outs_enter_as_survivals():
@@ -140,12 +138,8 @@ def test_two_stages_and_their_convolution():
     assert_recovers(fit, **truth)
     first, second = stats.weibull_min(1.6, 4e4, 8e4), stats.weibull_min(2, 2e4, 5e4)
     for life in (6.1e4, 1e5, 3e5):
-        exact = integrate.quad(lambda t, life=life: first.pdf(t) * second.cdf(life - t), 4e4, life - 2e4, epsabs=0)[
-            0
-        ]
-        assert -np.expm1(fit.definition.log_survival(truth, {}, np.array([life]))) == pytest.approx(
-            [exact], rel=1e-5
-        )
+        exact = integrate.quad(lambda t, life=life: first.pdf(t) * second.cdf(life - t), 4e4, life - 2e4, epsabs=0)[0]
+        assert -np.expm1(fit.definition.log_survival(truth, {}, np.array([life]))) == pytest.approx([exact], rel=1e-5)
 
 
 def test_validation_censors_held_out_run_outs():

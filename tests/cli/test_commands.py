@@ -86,16 +86,15 @@ def test_fit_prints_the_node_table_and_how_the_columns_were_read():
 
 def test_a_row_is_dropped_only_on_request():
     assert (
-        results("fit", "walker", awkward("rates_negative.csv"), "--where", "dadN > 0")["fits"]["walker"]["rows"]
-        == 23
+        results("fit", "walker", awkward("rates_negative.csv"), "--where", "dadN > 0")["fits"]["walker"]["rows"] == 23
     )
 
 
 def test_predict_applies_the_runs_validation_unless_told_not_to():
     results("fit", "walker", saved(rates(), "rates.csv"), "--out", "fit")
-    bias = results("validate", "fit", saved(rates(1, C=9e-11), "new.csv"), "--out", "judged")["validations"][
-        "walker"
-    ]["parameters"]["b_m"]
+    bias = results("validate", "fit", saved(rates(1, C=9e-11), "new.csv"), "--out", "judged")["validations"]["walker"][
+        "parameters"
+    ]["b_m"]
     corrected, plain = (
         pd.read_csv(io.StringIO(cli("predict", "judged", "new.csv", *flag).out)) for flag in ([], ["--no-bias"])
     )
@@ -106,9 +105,7 @@ def test_predict_applies_the_runs_validation_unless_told_not_to():
 
 def test_update_says_first_whether_the_new_data_agree():
     results("fit", "walker", saved(rates(), "rates.csv"))
-    out = cli(
-        "fit", "walker", saved(rates(1, C=1.2e-10), "new.csv"), "--update", "reports/walker", "--no-report"
-    ).out
+    out = cli("fit", "walker", saved(rates(1, C=1.2e-10), "new.csv"), "--update", "reports/walker", "--no-report").out
     assert out.index("DO NOT AGREE") < out.index("Node statistics") < out.index("Moved")
 
 
@@ -118,9 +115,7 @@ def test_reduce_writes_a_table_that_fit_reads():
     assert results("fit", "paris", "rates.csv", "--set", "specimens=false")["fits"]["paris"]["rows"] == 262 - 21
 
 
-@pytest.mark.parametrize(
-    "name", [*MODELS, *FAILURES, "fit", "reliability", "reduce", "validate", "plan", "compare"]
-)
+@pytest.mark.parametrize("name", [*MODELS, *FAILURES, "fit", "reliability", "reduce", "validate", "plan", "compare"])
 def test_models_describes_each_entry(name):
     outcome = cli("models", name)
     assert outcome.code == 0

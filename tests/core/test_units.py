@@ -14,10 +14,7 @@ KSI_ROOT_INCH = 1.0988435
 @pytest.mark.parametrize(
     ("written", "factor"),
     [
-        *(
-            (text, 1)
-            for text in ("MPa√m", "MPa m^0.5", "MPa·m^(1/2)", "Mpa.m^0,5", "MPa m1/2", "MN/m^1.5", "MNm^-3/2")
-        ),
+        *((text, 1) for text in ("MPa√m", "MPa m^0.5", "MPa·m^(1/2)", "Mpa.m^0,5", "MPa m1/2", "MN/m^1.5", "MNm^-3/2")),
         *((text, KSI_ROOT_INCH) for text in ("ksi·in^0.5", "ksi√in", "ksi*sqrt(in)", "ksi-in^1/2", "KSI sqrt in")),
         *((text, 1000**-0.5) for text in ("N/mm^1.5", "N/mm3/2", "MPa√mm", "N·mm⁻³ᐟ²")),
     ],
@@ -55,9 +52,7 @@ def test_quantities(text, unit, value):
         assert quantity(text, unit)[0] == pytest.approx(value, rel=1e-12)
 
 
-@pytest.mark.parametrize(
-    "unit", ["inch", "ft", "ksi", "psi", "bar", "lbf", "kip", "kgf", "week", "year", "kcal", "um"]
-)
+@pytest.mark.parametrize("unit", ["inch", "ft", "ksi", "psi", "bar", "lbf", "kip", "kgf", "week", "year", "kcal", "um"])
 def test_definitions_agree_with_pints_own(unit):
     standard = pint.UnitRegistry().Quantity(1, unit).to_base_units()
     target = f"{standard.units:~C}"

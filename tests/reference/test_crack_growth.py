@@ -20,9 +20,7 @@ def assert_posterior(nodes, **checked):
 
 def test_walker_on_2014_t6():
     nodes = results("fit", "walker", measured("faa_2014-T6.csv"))["fits"]["walker"]["parameters"]
-    assert_posterior(
-        nodes, C=(3.64e-11, 2.6e-12), n=(3.585, 0.028), s=(0.141, 0.0065), **{"lambda": (0.595, 0.012)}
-    )
+    assert_posterior(nodes, C=(3.64e-11, 2.6e-12), n=(3.585, 0.028), s=(0.141, 0.0065), **{"lambda": (0.595, 0.012)})
     draws = calib.load("reports/walker").fits["walker"].posterior()
     assert np.corrcoef(np.log(draws["C"]), draws["n"])[0, 1] == pytest.approx(-0.96, abs=0.01)
 
@@ -57,13 +55,9 @@ def test_table_4():
 
 
 def test_table_5():
-    nodes = results("fit", "bias", DATA / "synthetic_bias_pairs.csv", "--set", "s_e=0.16")["fits"]["bias"][
-        "parameters"
-    ]
+    nodes = results("fit", "bias", DATA / "synthetic_bias_pairs.csv", "--set", "s_e=0.16")["fits"]["bias"]["parameters"]
     assert_posterior(nodes, b_m=(-0.3014, 0.0588), s_m=(0.5268, 0.0425), F_m=(0.848, 0.4786))
-    assert [nodes["F_m"][key] for key in ("q2.5", "median", "q97.5")] == pytest.approx(
-        [0.259, 0.742, 2.06], rel=0.04
-    )
+    assert [nodes["F_m"][key] for key in ("q2.5", "median", "q97.5")] == pytest.approx([0.259, 0.742, 2.06], rel=0.04)
 
 
 def test_walker_on_the_whole_of_7075_fails_the_audit():
@@ -100,8 +94,7 @@ def test_handbook_rates_corrected_on_virklers_odd_panels(panels):
     assert checked.bias.nodes["b_m"]["mean"] == pytest.approx(-0.41, abs=0.02)
     pairs = checked.bias.table
     by_panel = [
-        np.log(pairs["observed"][rows] / pairs["predicted"][rows]).mean()
-        for rows in pairs.groups("specimen").values()
+        np.log(pairs["observed"][rows] / pairs["predicted"][rows]).mean() for rows in pairs.groups("specimen").values()
     ]
     assert checked.bias.nodes["b_m"]["sd"] == pytest.approx(np.std(by_panel, ddof=1) / 34**0.5, rel=0.1)
     assert life_of(fit)["median"] == pytest.approx(168_000, rel=0.02)

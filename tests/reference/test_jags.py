@@ -16,9 +16,7 @@ UNITS = {"C": "m/cycle", "K": "MPa*sqrt(m)"}
 
 def walker_by_jags(data, likelihood="lognormal", draws=20_000):
     values = {"N": len(data), "dK": data[DK], "R": data["R"], "dadN": data[RATE]}
-    starts = {"level": -15.0, "n": 3.0, "lambda": 0.5} | (
-        {"s": 0.5} if likelihood == "lognormal" else {"lns": -14.0}
-    )
+    starts = {"level": -15.0, "n": 3.0, "lambda": 0.5} | ({"s": 0.5} if likelihood == "lognormal" else {"lns": -14.0})
     return run_jags(BUGS / f"walker_{likelihood}.bug", values, ["C", "n", "lambda", "s"], starts, draws)
 
 
@@ -81,9 +79,7 @@ def test_an_old_posterior_is_validated_audited_and_propagated(with_data):
     inputs = {"a0": "1 mm", "a_final": "10 mm", "stress_max": "100 MPa", "R": 0.1}
     ours = calib.validate(calib.fit("walker", rates()), "new.csv")
     old, new = (
-        calib.propagate(
-            "crack-growth", geometry="infinite-plate", uses=[used], inputs=inputs, at=[7e4], method="form"
-        )
+        calib.propagate("crack-growth", geometry="infinite-plate", uses=[used], inputs=inputs, at=[7e4], method="form")
         for used in (calib.load("judged").validations["walker"], ours)
     )
     assert old.curve[0]["beta"] == pytest.approx(new.curve[0]["beta"], abs=0.05)
@@ -108,5 +104,5 @@ def test_nodes_in_other_names_and_units_and_the_way_back():
     )
     assert_same_posterior(us.nodes, fit.nodes)
     chains[0].write_text(chains[0].read_text()[:-200])
-    with pytest.raises(InputError, match="CODAchain1.txt"):
+    with pytest.raises(InputError, match="CODAchain1"):
         calib.import_coda("walker", index, chains, node_units=UNITS)

@@ -53,6 +53,4 @@ def test_no_scheduler_at_the_address(monkeypatch):
     monkeypatch.setattr("calib.core.workers.CONNECT_SECONDS", 0.3)
     with socket.socket() as unused, pytest.raises(InputError, match="no Dask scheduler"):
         unused.bind(("127.0.0.1", 0))
-        calib.propagate(
-            "expression", g="x", inputs={"x": 1}, scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}"
-        )
+        calib.propagate("expression", g="x", inputs={"x": 1}, scheduler=f"tcp://127.0.0.1:{unused.getsockname()[1]}")

@@ -157,15 +157,13 @@ def test_each_ordering_of_pit_and_crack():
     assert life("pit-to-crack", PIT | {"k_t": 0.5}, at_unit="s") == pytest.approx(critical**3 / PIT_RATE, rel=1e-5)
     # With a sharp pit it turns below the crack's threshold, and goes on as a pit until the crack is faster.
     rate = lambda a: max(PIT_RATE / (3 * a**2), 2.8e-11 * max(234 * np.sqrt(np.pi * a) - 12.614, 0) ** 1.16)  # noqa: E731
-    expected = integrate.quad(
-        lambda a: 1 / rate(a), 1.98e-6, critical, points=np.linspace(9e-4, 1.5e-3, 9), limit=200
-    )[0]
+    expected = integrate.quad(lambda a: 1 / rate(a), 1.98e-6, critical, points=np.linspace(9e-4, 1.5e-3, 9), limit=200)[
+        0
+    ]
     assert life("pit-to-crack", PIT | {"k_t": 8}, at_unit="s") == pytest.approx(expected, rel=1e-4)
     assert calib.propagate("pit-to-crack", inputs=PIT | {"stress": "0 MPa"}, at_unit="s").life["never_fails"] == 1
     assert life("pit-to-crack", PIT | {"a0": "9 mm"}, at_unit="s") == 0
-    assert life("pit-to-crack", PIT | {"nucleation_time": "100 day"}, at_unit="day") == pytest.approx(
-        792.2, rel=1e-3
-    )
+    assert life("pit-to-crack", PIT | {"nucleation_time": "100 day"}, at_unit="day") == pytest.approx(792.2, rel=1e-3)
 
 
 def test_eq_17_refuses_its_negative_bracket():
@@ -234,9 +232,7 @@ def test_fatigue_life_keeps_its_weibull_tail_and_its_kind_of_stress():
         fit.posterior(),
         {"uses": [fit], "inputs": {"stress": "120 MPa"}, "at": [2e5], "method": "monte-carlo"},
     )
-    each = stats.weibull_min.cdf(
-        2e5, draws["shape"], scale=np.exp(draws["intercept"] + draws["slope"] * np.log(120))
-    )
+    each = stats.weibull_min.cdf(2e5, draws["shape"], scale=np.exp(draws["intercept"] + draws["slope"] * np.log(120)))
     (point,) = calib.propagate("fatigue-life", **keys).curve
     assert abs(point["pf"] - each.mean()) < 4 * point["pf_error"]
     assert (point["pf_low"], point["pf_high"]) == pytest.approx(np.quantile(each, [0.05, 0.95]), rel=0.06)

@@ -125,9 +125,7 @@ def test_the_response_surface_is_checked_against_the_function():
     )
 
 
-@pytest.mark.parametrize(
-    "method", ["form", "sorm", "response-surface", "importance", "subset", "monte-carlo", "auto"]
-)
+@pytest.mark.parametrize("method", ["form", "sorm", "response-surface", "importance", "subset", "monte-carlo", "auto"])
 def test_where_failure_is_impossible(method):
     inputs = {"R": "Uniform(lower=2, upper=3)", "S": "Uniform(lower=0, upper=1)"}
     risk = calib.propagate("expression", g="R - S", inputs=inputs, method=method, samples=10_000)
@@ -214,7 +212,5 @@ def test_sobol_indices_of_the_ishigami_function():
 
 def test_a_margin_in_time_and_inputs_with_units():
     inputs = {"wall": "Normal(mean=10, sd=0.5) mm", "loss": "0.2 mm/year"}
-    risk = calib.propagate(
-        "expression", g="wall - loss * t", inputs=inputs, at=[35, 40], at_unit="year", method="form"
-    )
+    risk = calib.propagate("expression", g="wall - loss * t", inputs=inputs, at=[35, 40], at_unit="year", method="form")
     assert [point["beta"] for point in risk.curve] == pytest.approx([6, 4], abs=1e-3)

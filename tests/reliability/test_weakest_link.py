@@ -44,9 +44,7 @@ def test_block_maxima_and_two_populations_multiply():
     critical = 60 * ((1300 / ELEMENTS["stress_range [MPa]"]) ** 2 - 1)
     maxima = -np.expm1(np.sum(stats.gumbel_r.logcdf(critical, 14, 3.5) * ELEMENTS["area [mm^2]"] / 100))
     assert risk(inputs=STRENGTH | MAXIMA).pf == pytest.approx(maxima, rel=1e-6)
-    both = {f"pits.{name}": x for name, x in PEAKS.items()} | {
-        f"inclusions.{name}": x for name, x in MAXIMA.items()
-    }
+    both = {f"pits.{name}": x for name, x in PEAKS.items()} | {f"inclusions.{name}": x for name, x in MAXIMA.items()}
     assert risk(inputs=STRENGTH | both).pf == pytest.approx(1 - (1 - maxima) * (1 - risk().pf), rel=1e-6)
 
 

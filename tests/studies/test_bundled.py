@@ -67,9 +67,7 @@ def test_xie_and_huangs_table_3(ran):
         [0.99815, 0.99113, 0.97036, 0.93395, 0.88074, 0.81476], abs=0.003
     )
     form, sorm = ([row for row in plate["methods"] if row["method"] == method] for method in ("form", "sorm"))
-    assert [row["beta"] for row in form] == pytest.approx(
-        [2.8885, 2.3399, 1.8882, 1.5052, 1.1732, 0.8805], abs=0.005
-    )
+    assert [row["beta"] for row in form] == pytest.approx([2.8885, 2.3399, 1.8882, 1.5052, 1.1732, 0.8805], abs=0.005)
     assert [row["reliability"] for row in sorm] == pytest.approx(
         [0.99815, 0.99066, 0.97120, 0.93502, 0.88118, 0.81241], abs=3e-4
     )
@@ -88,8 +86,7 @@ def test_alloy_a_is_consistent_with_12_of_21(ran):
 def test_raju_and_others_tables_3_4_and_6(ran):
     found = ran("a356").results
     table_3 = {
-        key: [row[key] for row in found["fits"]["levels"]["levels"]]
-        for key in ("scale_ml", "shape_ml", "shape_ranks")
+        key: [row[key] for row in found["fits"]["levels"]["levels"]] for key in ("scale_ml", "shape_ml", "shape_ranks")
     }
     assert table_3["scale_ml"] == pytest.approx([3_342_140, 1_067_077, 303_097, 125_450, 63_055, 25_891], rel=1e-4)
     assert table_3["shape_ml"] == pytest.approx([4.36, 3.32, 2.86, 2.79, 4.40, 18.24], abs=0.0051)

@@ -13,7 +13,9 @@ from support import FIXTURES, cli, levels, rates, results, saved
 import calib
 from calib.studies import staging
 
-QUICK = '[reliability.quick]\nmodel = "expression"\ng = "2 - x"\nmethod = "form"\ninputs = { x = "Normal(mean=0, sd=1)" }\n'
+QUICK = (
+    '[reliability.quick]\nmodel = "expression"\ng = "2 - x"\nmethod = "form"\ninputs = { x = "Normal(mean=0, sd=1)" }\n'
+)
 ENDLESS = QUICK.replace("quick", "endless").replace('"form"', '"monte-carlo"\nsamples = 10_000_000_000')
 FIT = '[fit.growth]\nmodel = "walker"\ndata = "rates.csv"\n'
 
@@ -159,8 +161,8 @@ def test_a_run_of_format_1_opens_whole():
     assert checked.predict(rates()[:1])["median"].item() == pytest.approx(rates()["dadN [m/cycle]"][0], rel=0.5)
     assert "Failure curve" in old.report().read_text()
     assert (
-        results("fit", "walker", saved(rates().assign(specimen="new"), "new.csv"), "--update", "old")["fits"][
-            "walker"
-        ]["rows"]
+        results("fit", "walker", saved(rates().assign(specimen="new"), "new.csv"), "--update", "old")["fits"]["walker"][
+            "rows"
+        ]
         == 186
     )

@@ -166,9 +166,7 @@ def test_sheets():
 
 def test_where_sees_working_units_other_columns_and_lines():
     text = "S [ksi],N,steel,H2 [bar]\n10,100,X52,0\n20,-1,X52,55\n30,300,X70,55\n40,400,X52,55"
-    assert from_text(text, where="stress > 100 and steel == 'X52' and H2 == 5.5 and line != 3")[
-        "line"
-    ].tolist() == [5]
+    assert from_text(text, where="stress > 100 and steel == 'X52' and H2 == 5.5 and line != 3")["line"].tolist() == [5]
     with pytest.raises(InputError, match="no row meets"):
         from_text(text, where="stress < 50")
 
@@ -219,9 +217,7 @@ PIECES = [
 TEXTS = st.lists(st.sampled_from(PIECES), max_size=40).map("".join)
 
 
-@given(
-    st.binary(max_size=60) | (st.text(max_size=60) | TEXTS | TEXTS.map("S [MPa],N\n9,9\n".__add__)).map(str.encode)
-)
+@given(st.binary(max_size=60) | (st.text(max_size=60) | TEXTS | TEXTS.map("S [MPa],N\n9,9\n".__add__)).map(str.encode))
 def test_any_file_is_a_table_or_a_clear_error(tmp_path_factory, content):
     path = tmp_path_factory.getbasetemp() / "any.csv"
     path.write_bytes(content)

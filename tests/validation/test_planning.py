@@ -36,9 +36,7 @@ def test_the_number_needed_meets_the_target():
     for row in plan["levels"]:
         delta = -np.log1p(-row["error_life"]) / row["K"]
         needed = row["specimens_needed"]
-        assert (
-            -np.expm1(-error_factor(needed, needed, 0.5, 0.9, 2) * delta) < 0.15 * 1.03
-        )  # K is simulated to about 1%
+        assert -np.expm1(-error_factor(needed, needed, 0.5, 0.9, 2) * delta) < 0.15 * 1.03  # K is simulated to about 1%
         assert needed == 3 or -np.expm1(-error_factor(needed - 1, needed - 1, 0.5, 0.9, 2) * delta) > 0.15 * 0.97
 
 

@@ -69,8 +69,14 @@ class Bias(Model):
     def review(self, table: Table, p: Values) -> Iterator[Finding]:
         total = float(np.std(np.log(table["observed"] / table["predicted"])))
         if self.settings["s_e"] > total:
-            message = f"s_e = {self.settings['s_e']:.3g} exceeds all the scatter seen ({total:.3g}), which forces s_m towards zero."
+            message = (
+                f"s_e = {self.settings['s_e']:.3g} exceeds all the scatter seen ({total:.3g}), which forces s_m "
+                "towards zero."
+            )
             yield Finding("measurement-error", "warn", message, "Check s_e.", self.settings["s_e"], total)
         if self.settings["one_specimen"]:
-            message = "All rows are from one specimen, so b_m is that specimen's own, and is known less well than its sd says."
+            message = (
+                "All rows are from one specimen, so b_m is that specimen's own, and is known less well than its "
+                "sd says."
+            )
             yield Finding("one-specimen", "warn", message, "Hold out three or more specimens.")

@@ -26,7 +26,10 @@ class CrackPath(ModelBase):
     """Measured crack paths: cycles at fixed lengths, or lengths at fixed cycles. One specimen is one result."""
 
     name = "crack-path"
-    equation = "da/dN = C_j ΔK^n_j · exp(bend(ΔK) + e(a)), with (ln C_j, n_j) bivariate normal and e correlated along the crack"
+    equation = (
+        "da/dN = C_j ΔK^n_j · exp(bend(ΔK) + e(a)), with (ln C_j, n_j) bivariate normal and e correlated along "
+        "the crack"
+    )
     kind = "fatigue-growth"
     quantity = "life"
     response = "cycles"
@@ -207,9 +210,7 @@ class CrackPath(ModelBase):
 
     def law(self, p: Values, d: Values, xp: Namespace = NUMPY) -> Law:
         return (
-            walker(p["C"], p["n"], p["lambda"], d["R"], xp=xp)
-            if "lambda" in p
-            else paris(p["C"], p["n"], d["R"], xp)
+            walker(p["C"], p["n"], p["lambda"], d["R"], xp=xp) if "lambda" in p else paris(p["C"], p["n"], d["R"], xp)
         )
 
     def position(self, dK: Array) -> Array:
@@ -228,9 +229,7 @@ class CrackPath(ModelBase):
     def part_law(self, p: Values, R: Array, z: Sequence[Array]) -> Law:
         """The law of one part, whose level and exponent are drawn jointly from the standard normals `z`."""
         steeper = p["s_n"] * (p["rho"] * z[0] + np.sqrt(1 - p["rho"] ** 2) * z[1])
-        law = self.law(p, {"R": R}).times(
-            p["s_specimen"] * z[0] + steeper * np.log((1 - R) / self.settings["pivot"])
-        )
+        law = self.law(p, {"R": R}).times(p["s_specimen"] * z[0] + steeper * np.log((1 - R) / self.settings["pivot"]))
         return law._replace(n=law.n + steeper)
 
     def moments(self, p: Values, d: Data, xp: Namespace = NUMPY) -> tuple[Array, Array]:
@@ -268,12 +267,7 @@ class CrackPath(ModelBase):
         # An error in the first reading moves the start of the life, where growth is slowest.
         variance = (
             variance
-            + (
-                (p["s_reading"] if "s_reading" in p else d["reading_error"])
-                * spent[..., 0]
-                / d["step"][:, 0]
-                / life
-            )
+            + ((p["s_reading"] if "s_reading" in p else d["reading_error"]) * spent[..., 0] / d["step"][:, 0] / life)
             ** 2
         )
         return life * np.exp(np.sqrt(variance) * z[2] - variance / 2)
@@ -323,7 +317,10 @@ class CrackPath(ModelBase):
         low, median, high = np.pad(np.quantile(lives, [0.05, 0.5, 0.95], axis=0), ((0, 0), (1, 0)))
         outline = np.concatenate([low, high[::-1]]), 1e3 * np.concatenate([sizes, sizes[::-1]])
         series += [Series("band", *outline), Series("line", median, 1e3 * sizes, "A new specimen")]
-        caption = "Grey lines are measured. The band should hold 90% of new specimens that start and are loaded like the longest path."
+        caption = (
+            "Grey lines are measured. The band should hold 90% of new specimens that start and are loaded like "
+            "the longest path."
+        )
         yield Chart("Crack paths", "Cycles", "Crack size [mm]", series, caption=caption)
 
 

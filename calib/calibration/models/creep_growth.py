@@ -85,9 +85,7 @@ class CreepGrowth(Model):
 
     def curve_parameters(self) -> Sequence[Parameter]:
         return [
-            replace(p, name=p.name + suffix)
-            for suffix in self.suffixes
-            for p in (_Q_LAW if self.is_q else _C_STAR_LAW)
+            replace(p, name=p.name + suffix) for suffix in self.suffixes for p in (_Q_LAW if self.is_q else _C_STAR_LAW)
         ]
 
     def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
@@ -149,7 +147,9 @@ class CreepGrowth(Model):
             groups = {tuple(np.array(CONSTANTS)[abs(row) > 1e-3]) for row in blind.T @ blind} - {()}
             for group in sorted(groups):
                 names = listed(name + suffix for name in group)
-                message = f"The data cannot separate {names}: only their combination is learnt, and the split is the priors'."
+                message = (
+                    f"The data cannot separate {names}: only their combination is learnt, and the split is the priors'."
+                )
                 yield Finding(
                     "confounded",
                     "warn",
@@ -173,7 +173,9 @@ class CreepGrowth(Model):
                 Series("line", Q[order], np.exp(predicted[order]), "Law", colour),
                 Series("points", Q[rows], table["dadt"][rows], "Data", colour),
             ]
-            caption = "Q is the part of log10(da/dt) that holds K, stress and temperature. The band holds 90% of the scatter."
+            caption = (
+                "Q is the part of log10(da/dt) that holds K, stress and temperature. The band holds 90% of the scatter."
+            )
             yield Chart(f"Rate against Q {suffix}".strip(), "Q", axis("da/dt", "m/s"), series, "y", caption)
 
     def _total_scatter(self, p: Values) -> float:

@@ -30,9 +30,7 @@ class DefectCompeting(DefectSizes):
         return p["scale_1"] if name == "scale_2" else None
 
     def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
-        (z1, scale_1), (z2, scale_2) = (
-            ((location - d["y"]) / scale, scale) for location, scale in self.populations(p)
-        )
+        (z1, scale_1), (z2, scale_2) = (((location - d["y"]) / scale, scale) for location, scale in self.populations(p))
         return xp.logaddexp(z1 - xp.log(scale_1), z2 - xp.log(scale_2)) - xp.exp(z1) - xp.exp(z2)
 
     def simulate(self, p: Values, d: Data, z: Array) -> Array:

@@ -20,9 +20,7 @@ class DefectPeaks(DefectSizes):
     name = "defect-peaks"
     equation = "F(x) = 1 − exp(−(x − threshold)/scale), and their number ~ Poisson(density · inspected)"
     options = (
-        Option(
-            "threshold", "The size above which every defect is found", "number", unit="m", lower=0, required=True
-        ),
+        Option("threshold", "The size above which every defect is found", "number", unit="m", lower=0, required=True),
         Option(
             "inspected",
             "The whole area or volume searched; without it there is no density",
@@ -59,9 +57,7 @@ class DefectPeaks(DefectSizes):
         return {"threshold": self.settings["threshold"]}
 
     def prepare(self, table: Values) -> Data:
-        extent = (
-            self.settings["inspected"][0] * self.settings.get("share", 1.0) if self.settings["inspected"] else 1.0
-        )
+        extent = self.settings["inspected"][0] * self.settings.get("share", 1.0) if self.settings["inspected"] else 1.0
         return super().prepare(table) | {"threshold": self.settings["threshold"], "extent": extent}
 
     def start(self, d: Data) -> dict[str, float]:

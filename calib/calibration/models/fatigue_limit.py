@@ -107,9 +107,7 @@ def _nodes(p: Values, stress: Array, life: Array, count: int, xp: Namespace) -> 
     taking the other exactly, and the rule over the narrower gets the weight.
     """
     nodes, weights, side = _rule(count)
-    b0, b1, sigma, mu, sigma_gamma = (
-        xp.expand(p[name]) for name in ("b0", "b1", "sigma", "mu_gamma", "sigma_gamma")
-    )
+    b0, b1, sigma, mu, sigma_gamma = (xp.expand(p[name]) for name in ("b0", "b1", "sigma", "mu_gamma", "sigma_gamma"))
     S, log_excess = xp.expand(stress), (xp.expand(xp.log(life / _THOUSAND)) - b0) / b1
     over_limit = side > 0
     # The limit at a node of the first rule, and the excess over the limit at a node of the second.

@@ -85,9 +85,7 @@ class PitGrowth(Model):
             "reference_temperature": reference,
             "has_dH": varies or "dH" in given_priors or abs(float(tested.mean()) - reference) > 0.5,
             "free_exponent": self.settings["free_exponent"] or "exponent" in given_priors,
-            "conditions": [
-                name for name in ("temperature", "stress") if name in table and np.ptp(table[name]) > 0.5
-            ],
+            "conditions": [name for name in ("temperature", "stress") if name in table and np.ptp(table[name]) > 0.5],
         }
 
     def ranges(self, table: Table) -> dict[str, tuple[float, float]]:
@@ -116,7 +114,10 @@ class PitGrowth(Model):
 
     def review(self, table: Table, p: Values) -> Iterator[Finding]:
         if not self.settings["has_dH"]:
-            message = f"The data have one temperature, so dH is not fitted and I0 is the current at {self.settings['reference_temperature']:.5g} K."
+            message = (
+                "The data have one temperature, so dH is not fitted and I0 is the current at "
+                f"{self.settings['reference_temperature']:.5g} K."
+            )
             yield Finding("confounded", "pass", message, "To predict at another temperature, give dH as an input.")
         if not self.settings["free_exponent"]:
             yield from self._review_exponent(table, p)

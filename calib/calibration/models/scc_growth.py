@@ -49,9 +49,7 @@ class SccGrowth(Model):
         SPECIMEN,
     )
     parameters = (
-        Parameter(
-            "C", "LogNormal(median=1e-10, sd_log=6)", "m/s", "Coefficient, against MPa·√m", 0, coefficient=True
-        ),
+        Parameter("C", "LogNormal(median=1e-10, sd_log=6)", "m/s", "Coefficient, against MPa·√m", 0, coefficient=True),
         Parameter("m", "LogNormal(median=1.5, sd_log=1)", help="Exponent", lower=0),
         Parameter("K_Iscc", "LogNormal(median=12, sd_log=1.2) MPa*sqrt(m)", STRESS_INTENSITY, "Threshold", 0),
     )
@@ -69,10 +67,11 @@ class SccGrowth(Model):
         limit = self.settings["detection_limit"] or measured.min()
         notes = table.findings
         if unseen.any() and not self.settings["detection_limit"]:
-            message = f"{unseen.sum()} rows with no growth are taken as slower than {limit:.3g} m/s, the least velocity measured."
-            notes += (
-                Finding("detection-limit", "warn", message, "Set detection_limit to what the test could see."),
+            message = (
+                f"{unseen.sum()} rows with no growth are taken as slower than {limit:.3g} m/s, the least velocity "
+                "measured."
             )
+            notes += (Finding("detection-limit", "warn", message, "Set detection_limit to what the test could see."),)
         columns = dict(table) | {
             "dadt": np.where(unseen, limit, table["dadt"]),
             "no_growth": np.where(unseen, 1.0, table["no_growth"]),

@@ -25,8 +25,7 @@ class Sizing(Model):
     options = ()
     likelihood = "normal"
     columns = [
-        Column(name, AS_GIVEN, "One reading of the size", required=i < 2, above=0)
-        for i, name in enumerate(_READINGS)
+        Column(name, AS_GIVEN, "One reading of the size", required=i < 2, above=0) for i, name in enumerate(_READINGS)
     ]
 
     def curve_parameters(self) -> Sequence[Parameter]:
@@ -46,9 +45,7 @@ class Sizing(Model):
 
     def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
         if not self.prepare(table)["y"].any():
-            raise InputError(
-                "the repeated readings are all equal, so they show no error. Give independent readings."
-            )
+            raise InputError("the repeated readings are all equal, so they show no error. Give independent readings.")
         return {"unit": table.units["reading_1"]}
 
     def observations(self, table: Table) -> Table:

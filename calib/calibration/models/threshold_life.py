@@ -34,9 +34,7 @@ class ThresholdLife(LifeModel):
     sampling = {"target_accept": 0.95}
     columns = (STRESS, CYCLES, RUNOUT)
     parameters = (
-        Parameter(
-            "B1", "LogNormal(median=1e25, sd_log=60)", "cycle", "Threshold life at 1 MPa", 0, coefficient=True
-        ),
+        Parameter("B1", "LogNormal(median=1e25, sd_log=60)", "cycle", "Threshold life at 1 MPa", 0, coefficient=True),
         Parameter("lambda", "Normal(mean=8, sd=10)", help="Fall of the threshold with stress"),
         Parameter("N0", "LogNormal(median=1e30, sd_log=80)", "cycle", "Scale at 1 MPa", 0, coefficient=True),
         Parameter("gamma", "Normal(mean=15, sd=20)", help="Exponent of stress", lower=0),

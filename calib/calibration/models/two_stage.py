@@ -75,9 +75,7 @@ class TwoStage(LifeModel):
 
     def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
         if "stress" in table and np.ptp(table["stress"]) > 1e-3 * table["stress"].max():
-            raise InputError(
-                "two-stage describes one stress. Fit each with --by stress, or choose one with --where."
-            )
+            raise InputError("two-stage describes one stress. Fit each with --by stress, or choose one with --where.")
         return self.learn_lives(table) | {"level": float(table["stress"].mean()) if "stress" in table else None}
 
     def prepare(self, table: Values) -> Data:
@@ -103,9 +101,7 @@ class TwoStage(LifeModel):
         }
 
     def ceiling(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
-        return (
-            xp.min(d[f"life_{name[-1]}"] + 1e30 * d[f"censor_{name[-1]}"]) if name.startswith("threshold") else None
-        )
+        return xp.min(d[f"life_{name[-1]}"] + 1e30 * d[f"censor_{name[-1]}"]) if name.startswith("threshold") else None
 
     def _stage(self, i: str, p: Values, xp: Namespace = np) -> tuple[Array, Array, Array]:
         return p[f"threshold_{i}"], xp.log(p[f"scale_{i}"]), p[f"shape_{i}"]
@@ -116,7 +112,7 @@ class TwoStage(LifeModel):
         )
 
     def log_survival(self, p: Values, d: Data, life: Array) -> Array:
-        """The convolution, over the share of the excess life that the first stage takes, which keeps the lower tail."""
+        """The convolution over the first stage's share of the excess life, which keeps the lower tail."""
         nodes, weights = np.polynomial.legendre.leggauss(64)
         x = (nodes + 1) / 2
         share, weights = (
@@ -129,9 +125,7 @@ class TwoStage(LifeModel):
             [np.expand_dims(v, -1) for v in self._stage(i, p)] for i in _STAGES
         )
         density = np.exp(weibull.log_likelihood(reach * share, 0.0, 0.0, log_scale_1, shape_1))
-        finished = -np.expm1(
-            weibull.log_likelihood(excess[..., None] - reach * share, 1.0, 0.0, log_scale_2, shape_2)
-        )
+        finished = -np.expm1(weibull.log_likelihood(excess[..., None] - reach * share, 1.0, 0.0, log_scale_2, shape_2))
         return np.log1p(-np.minimum(np.sum(weights * reach * density * finished, axis=-1), 1 - 1e-16))
 
     def simulate(self, p: Values, d: Data, z: Array) -> Array:

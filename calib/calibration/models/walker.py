@@ -49,9 +49,7 @@ class Walker(GrowthRate):
     @property
     def below_zero(self) -> str:  # type: ignore[override]
         return (
-            "They have their own exponent, lambda_negative."
-            if self.has_second_exponent
-            else "K_max alone drives them."
+            "They have their own exponent, lambda_negative." if self.has_second_exponent else "K_max alone drives them."
         )
 
     def curve_parameters(self) -> Sequence[Parameter]:
@@ -64,7 +62,8 @@ class Walker(GrowthRate):
     def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
         if not self._separates_lambda(table) and "lambda" not in given_priors:
             raise InputError(
-                "λ cannot be learnt from one load ratio, because it cannot be told from C. Fix it (--prior lambda=0.6), "
+                "λ cannot be learnt from one load ratio, because it cannot be told from C. Fix it (--prior "
+                "lambda=0.6), "
                 "give it a prior, add tests at another R ≥ 0, or use the model paris."
             )
         if self.has_second_exponent and table["R"].min() >= 0 and "lambda_negative" not in given_priors:
@@ -87,9 +86,7 @@ class Walker(GrowthRate):
 
     def offset(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
         # The sampler sees the rate at the centre of the data in place of C.
-        return (
-            -self.law({**p, "C": 1.0}, {"R": d["centre_R"]}, xp).log_rate(d["centre_K"], xp) if name == "C" else 0.0
-        )
+        return -self.law({**p, "C": 1.0}, {"R": d["centre_R"]}, xp).log_rate(d["centre_K"], xp) if name == "C" else 0.0
 
     def review(self, table: Table, p: Values) -> Iterator[Finding]:
         yield from super().review(table, p)

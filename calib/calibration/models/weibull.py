@@ -39,14 +39,12 @@ class Weibull(LifeModel, Model):
         unit = self.settings.get("life_unit", "cycle")
         prior = f"LogNormal(median=1e6, sd_log=6) {unit}"
         return [
-            Parameter(f"scale{suffix}", prior, unit, "Life by which 63.2% fail", lower=0)
-            for suffix in self.suffixes
+            Parameter(f"scale{suffix}", prior, unit, "Life by which 63.2% fail", lower=0) for suffix in self.suffixes
         ]
 
     def scatter_parameters(self) -> Sequence[Parameter]:
         return [
-            scatter(f"shape{suffix}", "LogNormal(median=2, sd_log=1.2)", "Weibull slope")
-            for suffix in self.suffixes
+            scatter(f"shape{suffix}", "LogNormal(median=2, sd_log=1.2)", "Weibull slope") for suffix in self.suffixes
         ]
 
     def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
@@ -66,7 +64,8 @@ class Weibull(LifeModel, Model):
             )
             if distance.min(axis=-1).max() > 1e-3:
                 raise InputError(
-                    f"weibull is fitted at {listed(self.levels, 20)} MPa and knows no other stress. Use one of those, or sn."
+                    f"weibull is fitted at {listed(self.levels, 20)} MPa and knows no other stress. Use one of "
+                    "those, or sn."
                 )
             d["level"] = distance.argmin(axis=-1)
         return d
@@ -93,7 +92,9 @@ class Weibull(LifeModel, Model):
     def review(self, table: Table, p: Values) -> Iterator[Finding]:
         for suffix, _, stopped in self._by_level(self.prepare(table)):
             if (failures := int(np.sum(stopped == 0))) < 3:
-                message = f"scale{suffix} and shape{suffix} rest on {failures} failure(s), and so largely on their priors."
+                message = (
+                    f"scale{suffix} and shape{suffix} rest on {failures} failure(s), and so largely on their priors."
+                )
                 yield Finding("few-failures", "warn", message, "Test more at that level, or use sn.", failures, 3)
 
     def estimates(self, table: Table, p: Values) -> Record:

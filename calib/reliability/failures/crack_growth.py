@@ -74,9 +74,7 @@ class CrackGrowth(FailureModel):
 
     def normals(self, scatter: Mapping[str, str]) -> Sequence[str]:
         own_laws = [
-            role
-            for role, model in self.models.items()
-            if model.name == "crack-path" and scatter[role] == "specimen"
+            role for role, model in self.models.items() if model.name == "crack-path" and scatter[role] == "specimen"
         ]
         return [f"{what} of {role}" for role in own_laws for what in ("exponent", "path")]
 
@@ -124,9 +122,7 @@ class CrackGrowth(FailureModel):
         bent = laws.shares(spent) * np.exp(
             -model.bend(of_role(columns, "growth"), model.position(np.fmax(K, TINY) * (1 - columns["R"])))
         )
-        return (
-            life * bent.sum(axis=1) * (self.along_path(v, "growth", sizes, bent) if "path of growth" in v else 1.0)
-        )
+        return life * bent.sum(axis=1) * (self.along_path(v, "growth", sizes, bent) if "path of growth" in v else 1.0)
 
     def exposures(self, v: Values) -> Iterator[Exposure]:
         _, K, spent = self._steps(v, self._grown(v)[1], 200)
@@ -137,16 +133,17 @@ class CrackGrowth(FailureModel):
         stress = nominal_stress(self.geometry, v) + np.abs(v.get("bending_max", 0.0))
         if (share := float(np.mean(stress > 0.8 * v["yield_strength"]))) > 0.01:
             ratio = float(np.median(stress / v["yield_strength"]))
-            message = f"For {share:.0%} of parts the stress is above 80% of yield (median {ratio:.0%}), past the range of linear elastic fracture mechanics."
+            message = (
+                f"For {share:.0%} of parts the stress is above 80% of yield (median {ratio:.0%}), past the range "
+                "of linear elastic fracture mechanics."
+            )
             yield Finding("yield", "warn", message, "Lower the stress, or treat the lives as rough.", ratio, 0.8)
         if np.any(v["R"] < 0):
             rules = {
                 getattr(
                     model,
                     "below_zero",
-                    "K_max alone drives them."
-                    if "lambda" in self.needs(role)
-                    else "The full range ΔK drives them.",
+                    "K_max alone drives them." if "lambda" in self.needs(role) else "The full range ΔK drives them.",
                 )
                 for role, model in self.models.items()
             }
@@ -161,9 +158,7 @@ class CrackGrowth(FailureModel):
         sizes, _, spent = self._steps(v, self._grown(v)[1])
         return float(
             np.mean(
-                np.sum(
-                    laws.shares(spent) * outside_range(self.geometry, sizes[:, :-1], None, as_columns(v)), axis=1
-                )
+                np.sum(laws.shares(spent) * outside_range(self.geometry, sizes[:, :-1], None, as_columns(v)), axis=1)
             )
         )
 

@@ -56,7 +56,8 @@ class CreepCrack(FailureModel):
         self.published: Record = {}
         if bool(settings["constants"]) != bool(settings["rate_unit"]):
             raise InputError(
-                'the paper does not make the unit of its rates clear. Give constants with rate_unit, as in rate_unit = "mm/h".'
+                "the paper does not make the unit of its rates clear. Give constants with rate_unit, as in "
+                'rate_unit = "mm/h".'
             )
         if settings["constants"]:
             if models or {name.removeprefix("growth.") for name in given} & set(CONSTANTS):
@@ -65,9 +66,7 @@ class CreepCrack(FailureModel):
             self.published["B"] *= conversion(settings["rate_unit"], "m/s").factor
         self.model = self.models.setdefault("growth", laws.bare_model("creep-growth"))
         if self.model.settings["law"] != "q":
-            raise InputError(
-                'a C* law needs C* along the crack, which calib cannot compute. Use a fit with law = "q".'
-            )
+            raise InputError('a C* law needs C* along the crack, which calib cannot compute. Use a fit with law = "q".')
         if not {"K_Ic", "a_final"} & set(given):
             raise InputError("inputs: nothing says when the part fails. Give K_Ic, a_final or both.")
         self.checks_hold = len(self.model.settings.get("holds", [])) > 1 or "hold_time" in given
@@ -78,9 +77,7 @@ class CreepCrack(FailureModel):
 
     def _law(self, v: Values) -> Law:
         p = of_role(v, "growth") | self.published
-        d = self.model.prepare(
-            {name: v[name] for name in ("stress", "temperature", *["hold_time"] * self.checks_hold)}
-        )
+        d = self.model.prepare({name: v[name] for name in ("stress", "temperature", *["hold_time"] * self.checks_hold)})
         law: Law = self.model.law(p, d).times(p["log_factor"])  # type: ignore[attr-defined]
         return law
 
@@ -113,9 +110,7 @@ class CreepCrack(FailureModel):
         outside = outside_range(self.geometry, sizes[:, :-1], None, as_columns(v))
         yield from laws.range_finding(float(np.mean(np.sum(laws.shares(spent) * outside, axis=1))), self.geometry)
         if self.published and (share := float(np.mean((v["temperature"] < 868) | (v["temperature"] > 978)))) > 0.1:
-            message = (
-                f"For {share:.0%} of parts the temperature is outside the 600 to 700 °C of the published tests."
-            )
+            message = f"For {share:.0%} of parts the temperature is outside the 600 to 700 °C of the published tests."
             yield Finding(
                 "extrapolation", "warn", message, "Fit the law to tests at the service temperature.", share, 0.1
             )
@@ -144,11 +139,12 @@ class CreepCrack(FailureModel):
             T = part["temperature"] + change
             hours = self.life(part | {"stress": stresses, "temperature": T}) / 3600
             series.append(
-                Series(
-                    "line", T * (LARSON_MILLER_CONSTANT + np.log10(hours)) / 1000, stresses, f"{T:.0f} K", colour
-                )
+                Series("line", T * (LARSON_MILLER_CONSTANT + np.log10(hours)) / 1000, stresses, f"{T:.0f} K", colour)
             )
-        caption = "For the part of median life. Where the curves fall together, one parameter stands for time and temperature."
+        caption = (
+            "For the part of median life. Where the curves fall together, one parameter stands for time and "
+            "temperature."
+        )
         yield Chart(
             "Life in Larson-Miller form", "T (20 + log10 t[h]) / 1000", "Gross stress [MPa]", series, "y", caption
         )

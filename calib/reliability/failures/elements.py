@@ -32,7 +32,8 @@ def read_elements(data: Any, reading: dict[str, Any]) -> Table:
         )
     if components and components not in ({"sxx", "syy", "sxy"}, set(_COMPONENTS)):
         raise InputError(
-            f"{table.source} lacks some stress components. Give sxx, syy and sxy, or all six, with zeros where they vanish."
+            f"{table.source} lacks some stress components. Give sxx, syy and sxy, or all six, with zeros where "
+            "they vanish."
         )
     return table
 
@@ -41,9 +42,7 @@ def felt_stress(table: Table, shape: str, aspect: float, poisson: float) -> dict
     """The uniaxial range with the same K, at each point of the defect that is judged. A planar defect lies along x."""
     if "stress_range" in table:
         if shape == "planar":
-            raise InputError(
-                'a planar defect needs stress components. Give sxx, syy and sxy, or use defect = "round".'
-            )
+            raise InputError('a planar defect needs stress components. Give sxx, syy and sxy, or use defect = "round".')
         return {"defect": table["stress_range"]}
     if shape == "round":
         tensor = np.zeros((table.rows, 3, 3))
@@ -54,7 +53,8 @@ def felt_stress(table: Table, shape: str, aspect: float, poisson: float) -> dict
     for name in ("szz", "syz", "sxz"):
         table.refuse(
             np.abs(table.get(name, 0.0)) > 0.1 * in_plane,
-            "a planar defect needs stresses in the surface's own axes, with x along the defect and z normal. Export them so.",
+            "a planar defect needs stresses in the surface's own axes, with x along the defect and z normal. "
+            "Export them so.",
         )
     return dict(
         zip(("surface", "deepest"), planar_defect_stress(table["syy"], table["sxy"], aspect, poisson), strict=True)
@@ -77,8 +77,6 @@ class Bins:
         if not loaded.any():
             raise InputError("no element has both a size and a stress. Check the table of elements.")
         stress, extent = stress[loaded], extent[loaded]
-        index = np.unique((np.log1p(20 * np.log(stress.max() / stress)) / 0.004).astype(int), return_inverse=True)[
-            1
-        ]
+        index = np.unique((np.log1p(20 * np.log(stress.max() / stress)) / 0.004).astype(int), return_inverse=True)[1]
         total = np.bincount(index, extent)
         return cls(np.bincount(index, extent * stress) / total, total)

@@ -45,14 +45,10 @@ class ExpressionModel(FailureModel):
         self.predicted = {
             name: role for name in self.body.names if name not in given for role in self._responders(name)
         }
-        self.factors = {
-            name: role for name in self.body.names if name not in given and (role := self._validated(name))
-        }
+        self.factors = {name: role for name in self.body.names if name not in given and (role := self._validated(name))}
 
     def _responders(self, name: str) -> list[str]:
-        found = [
-            role for role, model in self.models.items() if name in (model.response, f"{role}.{model.response}")
-        ]
+        found = [role for role, model in self.models.items() if name in (model.response, f"{role}.{model.response}")]
         if len(found) > 1:
             raise InputError(
                 f"the name '{name}' is ambiguous. Write {' or '.join(f'{role}.{name}' for role in found)}."
@@ -158,7 +154,7 @@ class ExpressionModel(FailureModel):
 
 
 class _Function:
-    """Arguments are matched by name: `lambda_` for lambda and `before__C` for before.C. A lone `values` gets a mapping."""
+    """Arguments are matched by name: `lambda_` for lambda and `before__C` for before.C. `values` gets all."""
 
     def __init__(self, function: Callable[..., Any], given: Collection[str]) -> None:
         self.function = function

@@ -48,9 +48,7 @@ class FatigueLife(FailureModel):
         self.model = self.models.setdefault("life", bare_model(settings["law"], distribution=distribution))
         self.life_unit = self.model.settings.get("life_unit", "cycle")
         self.blocks, self.kind = None, settings["stress_kind"]
-        needs_stress = any(column.required for column in self.model.conditions) or self.model.settings.get(
-            "conditions"
-        )
+        needs_stress = any(column.required for column in self.model.conditions) or self.model.settings.get("conditions")
         self.inputs = [_STRESS] * bool(needs_stress or "stress" in given)
         if settings["blocks"] is not None:
             with place("blocks"):
@@ -65,16 +63,15 @@ class FatigueLife(FailureModel):
         fitted = self.model.settings["stress_kind"]
         if fitted and self.kind and fitted != self.kind:
             raise InputError(
-                f"the fit is in stress {fitted}, but the service stress is a {self.kind}. Convert the service stress to {fitted}."
+                f"the fit is in stress {fitted}, but the service stress is a {self.kind}. Convert the service "
+                f"stress to {fitted}."
             )
         if (
             (self.inputs or self.blocks)
             and not needs_stress
             and not (self.model.settings.get("levels") or self.model.settings.get("level"))
         ):
-            raise InputError(
-                f"this {self.model.name} model knows nothing of stress. Leave the stress out, or use sn."
-            )
+            raise InputError(f"this {self.model.name} model knows nothing of stress. Leave the stress out, or use sn.")
 
     def needs(self, role: str) -> Collection[str]:
         return [*(parameter.name for parameter in self.model.sampled), "b_m"]
@@ -104,7 +101,9 @@ class FatigueLife(FailureModel):
 
     def review(self, v: Values) -> Iterator[Finding]:
         if self.inputs and not (self.kind and self.model.settings["stress_kind"]):
-            message = "Nothing confirms that the tests and the service stress are of one kind: amplitude, range or maximum."
+            message = (
+                "Nothing confirms that the tests and the service stress are of one kind: amplitude, range or maximum."
+            )
             yield Finding("stress-kind", "warn", message, "Set stress_kind in the fit and here.")
         if (share := self.model.settings.get("lower_tail", 1)) < 1:
             yield Finding(

@@ -92,7 +92,10 @@ def unused_bends(models: Mapping[str, ModelBase], v: Values) -> Iterator[Finding
         if isinstance(model, CrackPath) and model.bends:
             typical = {name: np.median(values) for name, values in of_role(v, role).items()}
             if (size := float(np.abs(model.bend(typical, np.linspace(-1, 1, 50))).max())) > 0.05:
-                message = f"The paths behind {role} depart from a power law by up to {size:.0%} in rate. This model uses the power law alone."
+                message = (
+                    f"The paths behind {role} depart from a power law by up to {size:.0%} in rate. This model "
+                    "uses the power law alone."
+                )
                 yield Finding(
                     "bend",
                     "warn",

@@ -70,9 +70,7 @@ class PitToCrack(FailureModel):
             default="threshold",
             choices=("threshold", "polarisation"),
         ),
-        Option(
-            "margin_at", "When to show the margin, in at_unit; by default the first of `at`", "number", lower=TINY
-        ),
+        Option("margin_at", "When to show the margin, in at_unit; by default the first of `at`", "number", lower=TINY),
         laws.LAW,
     )
     life_unit = "s"
@@ -121,7 +119,8 @@ class PitToCrack(FailureModel):
         dH = p["dH"] if "dH" in p else v["dH"]
         if np.isnan(dH).any() and np.any(np.abs(v["temperature"] - v["reference_temperature"]) > 0.5):
             raise InputError(
-                "inputs: the temperature differs from that at which I0 holds, so dH is needed. Give it, or fit at several temperatures."
+                "inputs: the temperature differs from that at which I0 holds, so dH is needed. Give it, or fit "
+                "at several temperatures."
             )
         amperes = pitting.current(p["I0"], np.nan_to_num(dH), v["temperature"], v["reference_temperature"])
         rate = amperes * pitting.dissolution(
@@ -136,9 +135,7 @@ class PitToCrack(FailureModel):
         if self.is_cyclic:
             law = laws.fatigue_law(self.models["growth"], v, "growth").times(np.log(v["frequency"]))
             return law, np.nan_to_num(
-                pitting.transition_depth(
-                    v["dK_transition"], stress * (1 - np.maximum(v["R"], 0)), v["k_t"], v["Phi"]
-                ),
+                pitting.transition_depth(v["dK_transition"], stress * (1 - np.maximum(v["R"], 0)), v["k_t"], v["Phi"]),
                 posinf=np.inf,
             )
         p = of_role(v, "scc")
@@ -150,7 +147,8 @@ class PitToCrack(FailureModel):
         )
         if np.any(bracket <= 0):
             raise InputError(
-                f'the bracket of eq. 17 is {np.min(bracket):.2g}, which gives a negative depth. Lower eta, or use transition = "threshold".'
+                f"the bracket of eq. 17 is {np.min(bracket):.2g}, which gives a negative depth. Lower eta, or use "
+                'transition = "threshold".'
             )
         return law, pitting.transition_depth(v["K_Ic"], stress, v["k_t"], v["Phi"]) * bracket
 
@@ -238,9 +236,7 @@ class PitToCrack(FailureModel):
         if count_of(v) > 1:
             chosen, columns = (self.settings["margin_at"] or at[0] / size) * size, as_columns(v)
             reached = np.array([np.interp(chosen, time, depth) for time, depth in zip(times, sizes, strict=True)])
-            margins = (columns["K_Ic"] - columns["beta"] * columns["stress"] * np.sqrt(np.pi * reached[:, None]))[
-                :, 0
-            ]
+            margins = (columns["K_Ic"] - columns["beta"] * columns["stress"] * np.sqrt(np.pi * reached[:, None]))[:, 0]
             counts, edges = np.histogram(np.maximum(margins[np.isfinite(margins)], 0), 40)
             bars = Series("bars", (edges[1:] + edges[:-1]) / 2, counts / len(margins))
             yield Chart(

@@ -31,7 +31,7 @@ _EVENTS = {"ligament": "Ligament failure", "coalescence": "Coalescence", "life":
 
 
 class SurfaceGrowth(CrackGrowth):
-    """Depth and length grow separately, to breakthrough, fracture or a_final. Unequal twins count as two of the larger."""
+    """Depth and length grow apart, to breakthrough, fracture or a_final. Unequal twins count as two of the larger."""
 
     step = 1e-2
 
@@ -81,9 +81,7 @@ class SurfaceGrowth(CrackGrowth):
     def share_outside_range(self, v: Values) -> float:
         steps, share = self._paths(v)
         return float(
-            np.mean(
-                np.sum(share * outside_range(self.geometry, steps[..., 1], steps[..., 2], as_columns(v)), axis=1)
-            )
+            np.mean(np.sum(share * outside_range(self.geometry, steps[..., 1], steps[..., 2], as_columns(v)), axis=1))
         )
 
     def estimates(self, v: Values) -> Record:

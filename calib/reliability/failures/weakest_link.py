@@ -91,9 +91,7 @@ class WeakestLink(FailureModel):
         refuse_unknown("population in `defect`:", shapes, self.populations)
         refuse_unknown("defect shape", shapes.values(), ("round", "planar"))
         self.felt = {
-            role: felt_stress(
-                self.elements, shapes.get(role, "round"), settings["aspect"], settings["poisson_ratio"]
-            )
+            role: felt_stress(self.elements, shapes.get(role, "round"), settings["aspect"], settings["poisson_ratio"])
             for role in self.populations
         }
         self.stress = {role: np.max(list(points.values()), axis=0) for role, points in self.felt.items()}
@@ -118,7 +116,8 @@ class WeakestLink(FailureModel):
         inspected = self.models[role].settings["inspected"]
         if not inspected:
             raise InputError(
-                f"the fit {role} does not say how much was inspected, so it cannot be scaled. Set `inspected` in the fit."
+                f"the fit {role} does not say how much was inspected, so it cannot be scaled. Set `inspected` in "
+                "the fit."
             )
         column = "area" if inspected[1] == "m^2" else "volume"
         if column not in self.elements:
@@ -156,9 +155,7 @@ class WeakestLink(FailureModel):
             return (counts[0] if len(counts) == 1 else np.logaddexp(*counts)) - np.log(block)
         log_share = np.minimum((threshold - size) / p["scale"], 0.0)
         if self.settings["form"] == "paper":
-            log_share = np.where(
-                (log_share < 0) & (log_share > -30), np.log(-np.log1p(-np.exp(log_share))), log_share
-            )
+            log_share = np.where((log_share < 0) & (log_share > -30), np.log(-np.log1p(-np.exp(log_share))), log_share)
         return np.log(p["density"]) + log_share
 
     def _log_expected(self, v: Values) -> Array:
@@ -169,10 +166,7 @@ class WeakestLink(FailureModel):
         for start in range(0, count, step):
             part = some(v, slice(start, start + step))
             terms = np.hstack(
-                [
-                    self._log_density(part, role, bins.stress) + np.log(bins.extent)
-                    for role, bins in self.bins.items()
-                ]
+                [self._log_density(part, role, bins.stress) + np.log(bins.extent) for role, bins in self.bins.items()]
             )
             peak = terms.max(axis=1)
             found[start : start + step] = peak + np.log(np.exp(terms - peak[:, None]).sum(axis=1))
@@ -188,7 +182,7 @@ class WeakestLink(FailureModel):
     def probability(self, v: Values) -> Array:
         if not self.is_scattered:
             return -np.expm1(-np.exp(self._log_expected(v)))
-        # The expected number is smooth in the strength though the probability is a step, so it is that which is interpolated.
+        # The expected number is smooth in the strength where the probability is a step, so that is interpolated.
         from scipy.interpolate import PchipInterpolator
 
         coarse, fine = np.linspace(-8, 8, 33), np.linspace(-8, 8, 641)
@@ -222,15 +216,11 @@ class WeakestLink(FailureModel):
         typical, shares = self._typical(v), self._shares(v)
         sizes = np.concatenate(
             [
-                critical_size(
-                    *self._strength(typical), np.maximum(self.stress[role], 1e-9) * typical["stress_scale"]
-                )
+                critical_size(*self._strength(typical), np.maximum(self.stress[role], 1e-9) * typical["stress_scale"])
                 for role in shares
             ]
         )
-        yield Exposure(
-            "strength", {"size": np.maximum(sizes, 0)[None]}, np.concatenate(list(shares.values()))[None]
-        )
+        yield Exposure("strength", {"size": np.maximum(sizes, 0)[None]}, np.concatenate(list(shares.values()))[None])
 
     def review(self, v: Values) -> Iterator[Finding]:
         yield from self.elements.findings
@@ -243,16 +233,20 @@ class WeakestLink(FailureModel):
                 else float(np.mean(self._critical(columns, role, bins.stress.max()) < threshold))
             )
             if below > 0:
-                message = f"For {below:.1%} of parts the critical size is below the threshold of {role}, where the data say nothing. The probability is a lower bound."
+                message = (
+                    f"For {below:.1%} of parts the critical size is below the threshold of {role}, where the data "
+                    "say nothing. The probability is a lower bound."
+                )
                 yield Finding(
                     "lower-bound", graded(below > 0.5, True), message, "Inspect for smaller defects.", below, 0
                 )
         if shares := float(
-            np.mean(
-                max(x.max() for x in self.stress.values()) * columns["stress_scale"] >= self._strength(columns)[0]
-            )
+            np.mean(max(x.max() for x in self.stress.values()) * columns["stress_scale"] >= self._strength(columns)[0])
         ):
-            message = f"For {shares:.1%} of parts some element is above the limit of the smooth material, and fails without any defect."
+            message = (
+                f"For {shares:.1%} of parts some element is above the limit of the smooth material, and fails "
+                "without any defect."
+            )
             yield Finding("smooth-limit", "warn", message, "Check the mesh for stress singularities.", shares, 0)
 
     def _index(self, v: Values, role: str) -> tuple[float, dict[str, Array]]:
@@ -294,11 +288,7 @@ class WeakestLink(FailureModel):
         worst = np.argsort(-risk)[:15]
         rows = [
             {"line": int(self.elements[LINE][i]), "share_of_risk": risk[i]}
-            | {
-                f"index {role} at {point}": x[i]
-                for role, (_, index) in indices.items()
-                for point, x in index.items()
-            }
+            | {f"index {role} at {point}": x[i] for role, (_, index) in indices.items() for point, x in index.items()}
             for i in worst
         ]
         yield Sheet("Elements that carry most risk", rows, f"By their line in {self.elements.source}.")
@@ -312,23 +302,19 @@ class WeakestLink(FailureModel):
             order
             if len(order) <= 6000
             else order[
-                np.union1d(
-                    np.linspace(0, len(order) - 1, 4000).astype(int), np.arange(len(order) - 2000, len(order))
-                )
+                np.union1d(np.linspace(0, len(order) - 1, 4000).astype(int), np.arange(len(order) - 2000, len(order)))
             ]
         )
-        axes = sorted(
-            (name for name in "xyz" if name in self.elements), key=lambda name: -np.ptp(self.elements[name])
-        )[:2]
+        axes = sorted((name for name in "xyz" if name in self.elements), key=lambda name: -np.ptp(self.elements[name]))[
+            :2
+        ]
         if len(axes) < 2:
             along = (
                 (1e3 * self.elements[axes[0]], f"{axes[0]} [mm]")
                 if axes
                 else (self.elements[LINE], "Line of the element")
             )
-            return Chart(
-                title, along[1], title, [Series("points", along[0][shown], values[shown])], caption=caption
-            )
+            return Chart(title, along[1], title, [Series("points", along[0][shown], values[shown])], caption=caption)
         x, y = (1e3 * self.elements[name][shown] for name in axes)
         series = Series("map", x, y, extra=values[shown])
         return Chart(title, f"{axes[0]} [mm]", f"{axes[1]} [mm]", [series], caption=caption)

@@ -47,7 +47,7 @@ def _rare(g: LimitState, pilot: Estimate, budget: int) -> Estimate:
     explored = by_levels(g, budget // 45, budget / 3)
     main = by_importance(g, explored, budget * 2 // 5)
     spent = g.evaluations + pilot.evaluations
-    # Plain sampling assumes nothing and uses the posterior's own draws, so it is the better witness where it sees enough.
+    # Plain sampling assumes nothing and uses the posterior's own draws, so it is the witness where it can be.
     seen = max(pilot.details["failures"], (main.pf or 0) * pilot.evaluations)
     witness = ("plain Monte Carlo", pilot) if seen >= 30 else ("subset simulation", explored)
     if main.pf is not None:
@@ -55,10 +55,11 @@ def _rare(g: LimitState, pilot: Estimate, budget: int) -> Estimate:
         if witness[1] is not pilot or (checked.pf and not checked.findings):
             return checked
         # Where the two disagree, the one that assumes nothing gets the rest of the budget.
-        (plain,) = monte_carlo(
-            replace(g.task, samples=max(budget - g.evaluations, 1000), precision=None, quasi=False)
+        (plain,) = monte_carlo(replace(g.task, samples=max(budget - g.evaluations, 1000), precision=None, quasi=False))
+        said = (
+            f"Importance sampling gave {main.pf:.3g}, which plain Monte Carlo does not bear out. The latter's "
+            "value is reported."
         )
-        said = f"Importance sampling gave {main.pf:.3g}, which plain Monte Carlo does not bear out. The latter's value is reported."
         plain = replace(
             plain,
             findings=(
@@ -66,14 +67,15 @@ def _rare(g: LimitState, pilot: Estimate, budget: int) -> Estimate:
                 Finding("cross-check", "warn", said, "Raise `samples` for a smaller error."),
             ),
         )
-        return _cross_checked(
-            ("plain Monte Carlo", plain), ("a second plain sample", pilot), spent + plain.evaluations
-        )
+        return _cross_checked(("plain Monte Carlo", plain), ("a second plain sample", pilot), spent + plain.evaluations)
     if explored.pf is not None:
         return _cross_checked(("subset simulation", explored), ("plain Monte Carlo", pilot), spent)
     if pilot.details["failures"]:
         return _cross_checked(("plain Monte Carlo", pilot), ("subset simulation", explored), spent)
-    message = f"No method found a failure. Plain sampling bounds the probability below {pilot.pf:.2g}, which is what is reported. {explored.reason}"
+    message = (
+        f"No method found a failure. Plain sampling bounds the probability below {pilot.pf:.2g}, which is what is "
+        f"reported. {explored.reason}"
+    )
     findings = (Finding("precision", "warn", message, "Check that the inputs can reach failure at all.", pilot.pf),)
     return replace(
         pilot,
@@ -101,7 +103,10 @@ def _cross_checked(first: tuple[str, Estimate], second: tuple[str, Estimate], sp
     distance = abs(np.log(ratio)) / np.hypot(main.error / main.pf, check.error / check.pf)
     if distance < 4.5 or abs(np.log(ratio)) < 0.01:
         return main
-    message = f"{name.capitalize()} gives {main.pf:.3g} and {other} {check.pf:.3g}, which is {distance:.0f} standard errors apart."
+    message = (
+        f"{name.capitalize()} gives {main.pf:.3g} and {other} {check.pf:.3g}, which is {distance:.0f} standard "
+        "errors apart."
+    )
     if 0.5 < ratio < 2 or (ratio < 1 and other == "subset simulation"):
         # Importance sampling can miss a region but cannot invent one, so where it is the higher it stands.
         widened = replace(main, error=max(main.error, (check.pf - main.pf) / 2))

@@ -6,7 +6,10 @@ from calib.core.records import Array, Finding, Record
 from calib.reliability.methods.design_points import DesignPoint, all_points
 from calib.reliability.methods.task import Estimate, LimitState, Task, unconverged
 
-NO_POINT = "No design point was found: the search met no failure surface, or no smooth one. Failure may be impossible; try subset."
+NO_POINT = (
+    "No design point was found: the search met no failure surface, or no smooth one. Failure may be impossible; "
+    "try subset."
+)
 
 
 def form(task: Task) -> list[Estimate]:
@@ -48,7 +51,10 @@ def _warnings(points: list[DesignPoint], unexplained: Array) -> tuple[Finding, .
     remedy = 'Use method = "auto", which counts them all.'
     if len(points) > 1:
         betas = ", ".join(f"{point.beta:.3f}" for point in points[:8])
-        message = f"There are {len(points)} design points (β = {betas}). This method counts only the nearest, and understates the probability."
+        message = (
+            f"There are {len(points)} design points (β = {betas}). This method counts only the nearest, and "
+            "understates the probability."
+        )
         return (Finding("design-points", "warn", message, remedy, len(points), 1),)
     if len(unexplained):
         message = "There are failures away from the design point, which this method does not count."

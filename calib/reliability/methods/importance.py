@@ -55,7 +55,8 @@ def by_importance(g: LimitState, explored: Estimate, budget: int) -> Estimate:
             break
     if not total or total**2 / squares < min(_FEWEST_EFFECTIVE, count / 20):
         return unconverged(
-            "A few samples carry nearly all the weight, so neither the estimate nor its error can be trusted. Try subset.",
+            "A few samples carry nearly all the weight, so neither the estimate nor its error can be trusted. "
+            "Try subset.",
             g.evaluations,
         )
     pf = min(unit * total / count, 1.0)
@@ -78,17 +79,13 @@ def by_importance(g: LimitState, explored: Estimate, budget: int) -> Estimate:
     return Estimate(pf, pf * float(relative), g.evaluations, details=details, centres=means, failed=typical)
 
 
-def _first_mixture(
-    rng: np.random.Generator, points: list[DesignPoint], failed: Array, unexplained: Array
-) -> Mixture:
+def _first_mixture(rng: np.random.Generator, points: list[DesignPoint], failed: Array, unexplained: Array) -> Mixture:
     means = [point.u for point in points]
     if len(failed):
         # As many further components as the samples can support, each seeded far from the others.
         room = min(len(failed) // (30 * failed.shape[1]), 8 if len(unexplained) else 3)
         for _ in range(room):
-            distance = (
-                np.min([np.sum((failed - mean) ** 2, axis=1) for mean in means or [0.0]], axis=0) ** 2 + 1e-12
-            )
+            distance = np.min([np.sum((failed - mean) ** 2, axis=1) for mean in means or [0.0]], axis=0) ** 2 + 1e-12
             means.append(failed[rng.choice(len(failed), p=distance / distance.sum())])
         if not means or (len(unexplained) and not room):
             means.append(failed.mean(axis=0))

@@ -58,9 +58,7 @@ class Mixture:
         for _ in range(rounds):
             ratios = mixture._log_ratios(u)
             belonging = np.exp(ratios - NUMPY.logsumexp(ratios)[:, None]) * (weights / weights.sum())[:, None]
-            components = tuple(
-                _fitted(u, own, old) for own, old in zip(belonging.T, mixture.components, strict=True)
-            )
+            components = tuple(_fitted(u, own, old) for own, old in zip(belonging.T, mixture.components, strict=True))
             mixture = Mixture(components, 0.9 * belonging.sum(axis=0) / belonging.sum() + 0.1 / len(components))
         return mixture
 

@@ -64,9 +64,7 @@ def _job(
         failures.append(np.count_nonzero(margins < 0, axis=0))
         rows = np.flatnonzero(margins[:, -1] < 0)[:KEPT]
         if rows.size:
-            failed.append(
-                {name: x for name, x in some(v, rows).items() if np.ndim(x)} | {"margin": margins[rows, -1]}
-            )
+            failed.append({name: x for name, x in some(v, rows).items() if np.ndim(x)} | {"margin": margins[rows, -1]})
     return np.array(failures, dtype=float), sum(count for _, count in blocks), failed
 
 
@@ -87,6 +85,9 @@ def _answer(failures: int, count: int, error: float) -> Estimate:
     if failures:
         return Estimate(failures / count, error, count, details=details)
     bound = float(-np.expm1(np.log(0.05) / count))
-    message = f"No failure in {count:,} samples. The probability is below {bound:.2g} with 95% confidence; that bound is what is reported."
+    message = (
+        f"No failure in {count:,} samples. The probability is below {bound:.2g} with 95% confidence; that bound "
+        "is what is reported."
+    )
     finding = Finding("precision", "warn", message, 'Use method = "auto", which reaches rare failures.', bound)
     return Estimate(bound, bound, count, details=details | {"is_upper_bound": True}, findings=(finding,))

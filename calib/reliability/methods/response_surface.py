@@ -67,7 +67,7 @@ def _at_one_time(g: LimitState) -> Estimate:
 
 
 def _checked(g: LimitState, surface: Quadratic, point: DesignPoint) -> Estimate:
-    """The surface's probability by importance sampling. Its error is what the true function says at some of the points."""
+    """The surface's probability by importance sampling. Its error comes from the true function at some points."""
     side = np.sign(point.beta or 1)
     u = point.u + sobol_normals(1 << 15, g.size, g.rng("surface"))
     weights = np.exp(point.u @ point.u / 2 - u @ point.u)
@@ -81,7 +81,10 @@ def _checked(g: LimitState, surface: Quadratic, point: DesignPoint) -> Estimate:
     gaps = weights[:_CHECKS] * ((side * g.defined(u[:_CHECKS], g(u[:_CHECKS])) < 0) * 1.0 - beyond[:_CHECKS])
     error = float(np.sqrt(gaps.mean() ** 2 + gaps.var() / _CHECKS + np.var(weights * beyond) / len(u)))
     if not error < _TOLERANCE * share:
-        reason = f'At {_CHECKS} check points the surface and the true function disagree by over {_TOLERANCE:.0%} of the probability. Use method = "auto".'
+        reason = (
+            f"At {_CHECKS} check points the surface and the true function disagree by over {_TOLERANCE:.0%} of "
+            'the probability. Use method = "auto".'
+        )
         return unconverged(reason, g.evaluations)
     message = "There are failures away from the design point, which the surface does not count."
     findings = (Finding("design-points", "warn", message, 'Use method = "auto".'),) * bool(elsewhere)

@@ -29,7 +29,10 @@ def _second_order(g: LimitState) -> Estimate:
     }
     estimate = replace(first, pf=found["breitung"], evaluations=g.evaluations, details=details)
     if estimate.pf is None:
-        reason = 'The surface curves round the origin too tightly, or is not smooth, for a second-order formula. Use method = "auto".'
+        reason = (
+            "The surface curves round the origin too tightly, or is not smooth, for a second-order formula. Use "
+            'method = "auto".'
+        )
         return replace(estimate, status=UNCONVERGED, reason=reason)
     if any(pf is None or abs(pf / estimate.pf - 1) > 0.25 for pf in found.values() if estimate.pf):
         message = (

@@ -47,7 +47,10 @@ def by_levels(g: LimitState, count: int, budget: float = np.inf) -> Estimate:
         seeds = rng.permutation(np.resize(rng.permutation(inside), count // _CHAIN))
         u, margins, spread = _chains(g, rng, u[seeds], margins[seeds], bound, spread)
         ancestors = np.tile(ancestors[seeds], _CHAIN)
-    reason = f"No failure was reached: the margin stalled at {margins.min():.3g}, at a probability near {probability / count:.1g}. Failure may be impossible."
+    reason = (
+        f"No failure was reached: the margin stalled at {margins.min():.3g}, at a probability near "
+        f"{probability / count:.1g}. Failure may be impossible."
+    )
     return Estimate(None, None, g.evaluations - spent, UNCONVERGED, reason, {"reached": probability / count})
 
 
