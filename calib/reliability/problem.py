@@ -78,7 +78,7 @@ class Problem:
         return self.completed(values)
 
     def drawn(self, rng: np.random.Generator, count: int, quasi: bool = False) -> tuple[dict[str, Array], Array]:
-        """Values of `count` parts on the posterior's own draws, and their coordinates of variability if they have any."""
+        """Values of `count` parts on the posterior's own draws, and any coordinates of their variability."""
         from scipy.special import ndtr
 
         size = len(self.variables)

@@ -11,7 +11,7 @@ from calib.calibration.fit import Fit
 from calib.calibration.models import MODELS
 from calib.core import limits
 from calib.core.errors import InputError, listed, place, unknown
-from calib.core.records import Record
+from calib.core.records import Finding, Record
 from calib.steps.fitting import Request, update
 from calib.steps.importing import import_coda
 from calib.steps.validating import plain_fit
@@ -19,7 +19,7 @@ from calib.studies.files import InputFiles
 from calib.studies.ledger import Ledger, Outcome
 from calib.studies.study import Section, Study
 from calib.tables.table import Table
-from calib.validation.audit import audit_fit
+from calib.validation.audit import audit_fit, unvalidated
 from calib.validation.splits import grouping_column, split_table
 from calib.validation.validation import Validation, from_bytes
 
@@ -75,6 +75,16 @@ class Fits:
             raise unknown("fit", name, self.records)
         copy = self.files.get(name, "validated" if validated else "fit").relative_to(self.ledger.folder).as_posix()
         return Found(name, copy, self.files.hash_of(copy))
+
+    def audit_if_stored(self, found: Found, whole: bool) -> list[Finding]:
+        """A stored fit is checked again in each run that leans on it; if `whole`, with its validation or lack of one."""
+        if not found.file.startswith("inputs/"):
+            return []
+        stored = self.open(found)
+        findings = audit_fit(plain_fit(stored))
+        if whole:
+            findings += stored.findings if isinstance(stored, Validation) else unvalidated(stored.model)
+        return [replace(finding, message=f"In {found.name}: {finding.message}") for finding in findings]
 
     def data(self, written: object) -> tuple[Any, str]:
         """The path of a table, and a key for its content."""

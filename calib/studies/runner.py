@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -180,7 +180,7 @@ class _Steps:
         checked = validate(plain_fit(self.fits.open(found)), data, seed=self.seed, **keys)
         return Outcome(
             {"fit": found.name, "model": checked.fit.model} | checked.record(),
-            checked.findings,
+            [*self.fits.audit_if_stored(found, whole=False), *checked.findings],
             files=self.fits.keep(f"validations/{name}.nc", checked),
         )
 
@@ -275,13 +275,7 @@ class _Steps:
             for file in files:
                 (self.ledger.folder / "failed").mkdir(exist_ok=True)
                 (self.ledger.folder / file).write_text(csv_text(risk.failed_samples()), encoding="utf-8")
-            stored = [
-                replace(finding, message=f"In {fit.name}: {finding.message}")
-                for fit in found.values()
-                if fit.file.startswith("inputs/")
-                for finding in self.fits.open(fit).findings
-                if finding.level == "fail"
-            ]
+            stored = [finding for fit in found.values() for finding in self.fits.audit_if_stored(fit, whole=True)]
             return Outcome(
                 {"uses": {role: fit.name for role, fit in found.items()}} | risk.results,
                 [*risk.findings, *stored],

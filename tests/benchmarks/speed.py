@@ -1,0 +1,246 @@
+"""calib beside each peer, in one go: `make bench`. Give job names to run only those. The rates are synthetic."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+
+HERE = Path(__file__).resolve().parent
+sys.path.insert(0, str(HERE.parent))
+
+from paths import LOADING, paths
+from peers import distribution_of
+from references import surface_life, through_life
+from support import DK, PROBLEMS, RANDOM_PANEL, RATE, ROOT, rates, run_jags, saved
+
+import calib
+from calib.core.workers import workers
+from calib.physics import crack_life, growth
+from calib.physics import surface_life as surface
+from calib.physics.surface_cracks import EXACT
+from calib.physics.through_cracks import CENTRE_CRACK
+
+CALIB = [sys.executable, "-m", "calib"]
+
+
+def seconds(work, repeats=3):
+    """The least of a few, after one that warms the caches."""
+    times = []
+    for _ in range(repeats + 1):
+        began = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - began)
+    return min(times[1:])
+
+
+def process(*command):
+    return lambda: subprocess.run(list(map(str, command)), capture_output=True, text=True).stdout
+
+
+def row(job, ours, theirs, ratio, target):
+    print(f"| {job} | {ours} | {theirs} | {ratio:.3g} | {target} |", flush=True)
+
+
+def on_threads(work, count):
+    with workers() as pool:
+        return np.concatenate(list(pool.map(work, np.array_split(np.arange(count), 32))))
+
+
+def fitting():
+    data = rates(rows=240)
+    fit = process(*CALIB, "fit", "walker", saved(data, "rates.csv"), "--no-report", "--fresh", "--json")
+    plain = process(sys.executable, HERE / "plain_pymc.py", "rates.csv")
+    ours, theirs = seconds(fit), seconds(plain)
+    row(
+        "`calib fit walker`, 240 rows, whole process, against plain PyMC",
+        f"{ours:.2f} s",
+        f"{theirs:.2f} s",
+        ours / theirs,
+        "≤ 0.6",
+    )
+
+    ess = min(node["ess_bulk"] for node in json.loads(fit())["fits"]["walker"]["parameters"].values()) / ours
+    centred = (ROOT / "models" / "bugs" / "walker_lognormal.bug").read_text()
+    uncentred = centred.replace("shift <- n * (mean(x[]) - (1 - lambda) * mean(r[]))", "shift <- 0")
+    values = {"N": 240, "dK": data[DK], "R": data["R"], "dadN": data[RATE]}
+    for name, model, level, draws, target in (
+        ("uncentred", uncentred, -23.5, 100_000, "≥ 15"),
+        ("centred by hand", centred, -15.0, 5000, ""),
+    ):
+        Path("model.bug").write_text(model)
+        began = time.perf_counter()
+        files = run_jags(
+            "model.bug", values, ["C", "n", "lambda", "s"], {"level": level, "n": 3.0, "lambda": 0.5, "s": 0.5}, draws
+        )
+        spent = time.perf_counter() - began
+        theirs = (
+            calib.import_coda("walker", *files, node_units={"C": "m/cycle", "K": "MPa*sqrt(m)"})
+            .summary()["ess_bulk"]
+            .min()
+            / spent
+        )
+        row(f"Its smallest ESS a second, against JAGS {name}", f"{ess:,.0f}", f"{theirs:,.0f}", ess / theirs, target)
+
+    seeds = iter(range(1, 99))
+    again, fresh = seconds(lambda: calib.fit("walker", rates(next(seeds), 240))), min(float(plain()) for _ in range(2))
+    row(
+        "A further fit in one process, against a fresh `pm.sample`",
+        f"{again:.2f} s",
+        f"{fresh:.2f} s",
+        again / fresh,
+        "≤ 0.1",
+    )
+
+    virkler = ROOT / os.environ.get("CALIB_REFERENCE_DATA", "../shared/measured") / "virkler.csv"
+    if virkler.is_file():
+        label, loading = (
+            "Virkler's odd panels",
+            {"geometry": "centre-crack", "width": "152.4 mm", "stress_max": "60.35 MPa", "R": 0.2},
+        )
+    else:
+        label, loading = "34 synthetic paths", LOADING
+        virkler = saved(paths(np.random.default_rng(0), 68, readings=164), "paths.csv")
+    keys = [f"--set={key}={value}" for key, value in loading.items()]
+    spent = seconds(
+        process(*CALIB, "fit", "crack-path", virkler, "--where=specimen % 2 == 1", *keys, "--no-report", "--fresh"), 1
+    )
+    row(
+        f"`calib fit crack-path`, {label}, against that Walker fit",
+        f"{spent:.1f} s",
+        f"{ours:.2f} s",
+        spent / ours,
+        "≤ 10",
+    )
+
+
+def monte_carlo():
+    import openturns as ot
+
+    ratios = []
+    for name in ("RP8", "RP14", "RP38"):
+        problem = PROBLEMS[name]
+        g = ot.SymbolicFunction(list(problem["inputs"]), [problem["g"].replace("**", "^").replace("pi", "pi_")])
+        event = ot.ThresholdEvent(ot.CompositeRandomVector(g, ot.RandomVector(distribution_of(problem))), ot.Less(), 0)
+
+        def theirs(event=event):
+            simulation = ot.ProbabilitySimulationAlgorithm(event, ot.MonteCarloExperiment())
+            simulation.setBlockSize(10_000)
+            simulation.setMaximumOuterSampling(200)
+            simulation.setMaximumCoefficientOfVariation(0)
+            simulation.run()
+
+        def ours(problem=problem):
+            calib.propagate("expression", g=problem["g"], inputs=problem["inputs"], method="monte-carlo", samples=2e7)
+
+        speeds = 20 / seconds(ours), 2 / seconds(theirs)
+        ratios.append(speeds[0] / speeds[1])
+        row(
+            f"Monte Carlo on {name}, million a second, against OpenTURNS",
+            *(f"{speed:.1f}" for speed in speeds),
+            ratios[-1],
+            "",
+        )
+    row("Their geometric mean", "", "", np.prod(ratios) ** (1 / 3), "≥ 5")
+
+
+def centre_cracks():
+    from damocles import fracture
+
+    rng, count = np.random.default_rng(0), 2_000_000
+    a0, stress, law = rng.lognormal(np.log(1e-3), 0.2, count), rng.normal(100, 5, count), growth.paris(6e-11, 3.2, 0.0)
+
+    def ours():
+        return on_threads(
+            lambda rows: crack_life.grow(CENTRE_CRACK, law, stress[rows], 0.1524, a0[rows], np.inf, 35.0)[0], count
+        )
+
+    def theirs():
+        return fracture.grow(
+            a0[:30_000], stress[:30_000], fracture.CenterCrack(0.1524), fracture.ParisLaw(6e-11, 3.2), 35.0
+        ).cycles_to_failure
+
+    exact = np.array([through_life(CENTRE_CRACK, law, stress[i], 0.1524, a0[i], 35.0) for i in range(50)])
+    errors = [np.abs(lives()[:50] / exact - 1).max() for lives in (ours, theirs)]
+    speeds = count / seconds(ours), 30_000 / seconds(theirs)
+    row(
+        "Centre-crack lives a second, against damocles",
+        *(f"{x:,.0f} (error {e:.0e})" for x, e in zip(speeds, errors, strict=True)),
+        speeds[0] / speeds[1],
+        "≥ 50",
+    )
+
+
+def twin_cracks():
+    rng, count, law = np.random.default_rng(0), 100_000, growth.walker(2.88e-10, 1.785, 0.6473, 0.1)
+    a0, gap, stress = (
+        rng.lognormal(np.log(1.6e-3), 0.2, count),
+        rng.lognormal(np.log(5e-3), 0.2, count),
+        rng.normal(200, 10, count),
+    )
+
+    def sizes(rows):
+        return a0[rows], 1.25 * a0[rows], gap[rows], 0.01, 0.1, stress[rows], 0.0, 8e-3, np.inf
+
+    def ours():
+        return on_threads(lambda rows: surface.grow(law, law, sizes(rows), EXACT).life, count)
+
+    def theirs(tolerance):
+        return np.array([surface_life(law, law, sizes(i), tolerance)[0] for i in range(40)])
+
+    exact = theirs(1e-9)
+    # SciPy gets the loosest tolerance that is accurate enough.
+    tolerance = next(x for x in (1e-3, 3e-4, 1e-4, 3e-5, 1e-5, 1e-6) if np.abs(theirs(x) / exact - 1).max() < 1e-3)
+    errors = [np.abs(lives[:40] / exact - 1).max() for lives in (ours(), theirs(tolerance))]
+    speeds = count / seconds(ours), 40 / seconds(lambda: theirs(tolerance))
+    row(
+        "Twin-crack lives a second, against `solve_ivp`",
+        *(f"{x:,.0f} (error {e:.0e})" for x, e in zip(speeds, errors, strict=True)),
+        speeds[0] / speeds[1],
+        "≥ 200",
+    )
+
+
+def threads():
+    keys = {
+        "geometry": "centre-crack",
+        "uses": [calib.fit("walker", rates())],
+        "inputs": RANDOM_PANEL,
+        "at": [8e4, 1e5],
+    }
+    one, two = (
+        seconds(lambda n=n: calib.propagate("crack-growth", method="monte-carlo", samples=5e6, threads=n, **keys), 2)
+        for n in (1, 2)
+    )
+    row(
+        "A whole propagation of 5e6 lives on two threads, against one",
+        f"{two:.2f} s",
+        f"{one:.2f} s",
+        one / two,
+        "≥ 1.7",
+    )
+
+
+def starting():
+    Path("bad.toml").write_text('[fit.growth]\nmodel = "walker"\ndata = "rates.csv"\nlikelyhood = "normal"\n')
+    theirs = seconds(process(sys.executable, "-c", "import pymc"), 5)
+    for job, arguments in (
+        ("`calib --help`", ["--help"]),
+        ("`calib models`", ["models"]),
+        ("An error in a study", ["run", "bad.toml"]),
+    ):
+        ours = seconds(process(*CALIB, *arguments), 5)
+        row(f"{job}, against `import pymc`", f"{ours:.2f} s", f"{theirs:.2f} s", ours / theirs, "≤ 0.25")
+
+
+if __name__ == "__main__":
+    print("| job | calib | peer | ratio | target |\n|---|---|---|---|---|")
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        for job in (fitting, monte_carlo, centre_cracks, twin_cracks, threads, starting):
+            if job.__name__ in (sys.argv[1:] or [job.__name__]):
+                job()
