@@ -24,6 +24,13 @@ def credible(x: Array, draws: Array, label: str = "", colour: int = 0) -> Iterat
     yield Series("line", x, median, label, colour)
 
 
+def weibull_paper(grid: Array, reduced: Array, lives: Array, censored: Array, label: str, colour: int) -> list[Series]:
+    """The draws of ln(−ln(1 − P)) on `grid`, with the failures at their median ranks."""
+    failures, ranks = median_ranks(lives, censored)
+    points = Series("points", failures, np.log(-np.log1p(-ranks)), label, colour)
+    return [*credible(grid, np.maximum(reduced, -7), colour=colour), points]
+
+
 def interval(draws: Array) -> Record:
     return dict(zip(("q5", "median", "q95"), np.quantile(draws, [0.05, 0.5, 0.95], method="inverted_cdf"), strict=True))
 

@@ -54,6 +54,8 @@ class ModelBase:
     named_priors: ClassVar[Mapping[str, Mapping[str, str]]] = {}
     sampling: ClassVar[Record] = {}
     """Where the sampler's defaults do not suit."""
+    check_caveat: ClassVar[str] = ""
+    """What a reader of its posterior predictive check must allow for."""
     noises: ClassVar[int] = 1
     """How many standard normals `simulate` takes."""
 

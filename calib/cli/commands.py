@@ -217,7 +217,7 @@ def remaining(given: Namespace) -> int:
     from calib.steps.planning import remaining_life
 
     _not_over_input(given, given.readings, given.run)
-    frame = remaining_life(_stored(given.run, False), given.readings, **_keys(given))
+    frame = remaining_life(_stored(given.run, True), given.readings, **_keys(given))
     if not frame["like_population"].all():
         say(
             "Warning: some parts grow unlike any of the fitted specimens (like_population is False). Do not "

@@ -1,6 +1,6 @@
 """Join a failure model, its fits and its inputs into one problem, refusing whatever could be read in two ways."""
 
-from collections.abc import Container, Iterator, Mapping, Sequence
+from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
@@ -79,9 +79,18 @@ def assemble(
     for name in mentioned:
         if _qualified(name, own, owners) not in available:
             raise unknown("name", name, [*own, *(short for short, full in aliases.items() if full in available)])
-    inputs.order_derived(declared)
+    inputs.order_derived(declared, aliases)
+    inputs.findings += failure.check(inputs)
     factors = tuple(_factors(failure, role_of, available, options["scatter"]))
     wanted = {aliases.get(name, name) for name in mentioned}
+    for factor in factors:
+        _refuse_idle(failure, factor, set(specs) - {item.name for item in failure.inputs}, wanted)
+    if (law := settings.get("law")) and {"growth", "before", "after", "life"} & {
+        role for role in used if failure.models[role].name != law
+    }:
+        raise InputError(
+            f'law = "{law}" is for parameters given as inputs, and a fit of another model is in use. Leave it out.'
+        )
     knowledge = tuple(
         source
         for factor in factors
@@ -90,7 +99,9 @@ def assemble(
     )
     scattered = [factor.normal for factor in factors if factor.source != "none"]
     normals = dict.fromkeys([*scattered, *failure.normals({factor.role: factor.source for factor in factors})])
-    root = copula_root(inputs.random, options["correlation"] and _qualified_pairs(options["correlation"], aliases))
+    root = copula_root(
+        inputs.random, options["correlation"] and _qualified_pairs(options["correlation"], aliases, inputs)
+    )
     return Problem(
         failure,
         inputs,
@@ -147,13 +158,34 @@ def _qualified(name: str, own: Container[str], owners: Mapping[str, list[str]]) 
     return f"{owners[name][0]}.{name}"
 
 
-def _qualified_pairs(entries: list[object], aliases: Mapping[str, str]) -> list[object]:
+def _qualified_pairs(entries: list[object], aliases: Mapping[str, str], inputs: Inputs) -> list[object]:
+    def random_name(written: object) -> str:
+        name = aliases.get(str(written), str(written))
+        return f"{name}_as_given" if f"{name}_as_given" in inputs.random else name
+
     return [
-        {**entry, "between": [aliases.get(str(name), name) for name in entry["between"]]}
+        {**entry, "between": list(map(random_name, entry["between"]))}
         if isinstance(entry, Mapping) and isinstance(entry.get("between"), list | tuple)
         else entry
         for entry in entries
     ]
+
+
+def _refuse_idle(failure: FailureModel, factor: Factor, given: Iterable[str], mentioned: Container[str]) -> None:
+    """An input that would change nothing must not seem to have been heard."""
+    needed = failure.needs(factor.role)
+    for name in given:
+        role, _, own = name.partition(".")
+        if (
+            role == factor.role
+            and needed is not None
+            and own not in (*needed, *factor.parameters)
+            and name not in mentioned
+        ):
+            raise InputError(
+                f"inputs: {name} would have no effect. This model takes {listed([*needed, *factor.parameters])} from "
+                f"{role}. Leave it out, or set `scatter`."
+            )
 
 
 def _add_defaults(failure: FailureModel, inputs: Inputs, specs: Mapping[str, object], used: Mapping[str, Used]) -> None:
@@ -252,6 +284,18 @@ def _knowledge(
     names = [name for name in names if name != "F_m"]  # variability, which the failure model draws for each part
     overridden = [name for name in names if f"{role}.{name}" in specs]
     refuse_broken_sets(role, {name: draws[name] for name in names}, overridden)
+    curve = {
+        parameter.name for parameter in fit.definition.sampled if not parameter.is_scatter and parameter.name in names
+    }
+    for name in curve & set(overridden) if curve - set(overridden) else ():
+        fixed = draws[name][0]
+        if np.ptp(draws[name]) == 0 and not np.isclose(
+            inputs.constants.get(f"{role}.{name}", np.nan), fixed, rtol=1e-6, atol=0
+        ):
+            raise InputError(
+                f"inputs: the fit {role} fixed {name} at {fixed:.5g}, and the rest of its curve suits only that. "
+                "Leave the input out, or fit again."
+            )
     names = [name for name in names if name not in overridden]
     inputs.constants |= {f"{role}.{name}": float(draws[name][0]) for name in names if np.ptp(draws[name]) == 0}
     if not (names := [name for name in names if np.ptp(draws[name]) > 0]):

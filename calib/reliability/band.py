@@ -75,6 +75,7 @@ class Band:
             [rng.permutation(np.arange(count) + 0.5) / count for count in [task.sized(4000)] * len(problem.knowledge)]
         )
         self._whole = _common_sample(task, rng, centres) if problem.variables else Sample({}, np.ones(1))
+        self._rough = self._whole.first(256 if problem.failure.cost < 3 else 128)
 
     def limits(self) -> Array:
         """pf_low and pf_high, of shape (2, times)."""
@@ -84,14 +85,15 @@ class Band:
         measured = self._over(partial(_probabilities, self._whole, self.task.problem, at), self._whole, distinct)
         return np.sort(_middle(measured[which.reshape(chosen.shape), np.arange(len(at))]), axis=0)
 
-    def lower_life(self, target: float, life: float) -> float:
-        """The life at which pf_high reaches `target`, given that at which pf does."""
-        chosen = self._at_quantiles(np.array([life]), 13)[:, 1, 0]
-        return float(_middle(self._over(partial(_lives, self._whole, self.task.problem, target), self._whole, chosen)))
+    def lower_life(self, target: float) -> float:
+        """The life at which pf_high reaches `target`."""
+        rough, whole = (partial(_lives, sample, self.task.problem, target) for sample in (self._rough, self._whole))
+        chosen = _around_quantiles(self._over(rough, self._rough, np.arange(len(self._shares))), 13)[:, 0]
+        return float(_middle(self._over(whole, self._whole, chosen)))
 
     def _at_quantiles(self, at: Array, neighbours: int) -> Array:
         """Draws by their place in `_shares`, of shape (neighbours, 2, times)."""
-        problem, rough = self.task.problem, self._whole.first(256 if self.task.problem.failure.cost < 3 else 128)
+        problem, rough = self.task.problem, self._rough
         # The margin changes by about its own spread over one unit of variability; a third of that blurs it enough.
         typical = rough.margins(problem, at, self._shares[:1])[0][rough.weights > rough.weights.max() / 20]
         blur = (
@@ -102,12 +104,7 @@ class Band:
             rough,
             np.arange(len(self._shares)),
         )
-        places = (
-            np.round(np.array([0.05, 0.95]) * len(scores) - 0.5).astype(int)
-            + np.arange(neighbours)[:, None]
-            - neighbours // 2
-        )
-        return np.argsort(scores, axis=0, kind="stable")[places]
+        return _around_quantiles(scores, neighbours)
 
     def _over(self, work: Callable[[Array], Array], sample: Sample, draws: Array) -> Array:
         step = max(1, self.task.block // len(sample.weights))
@@ -119,6 +116,12 @@ class Band:
             progress.tell("Finding the credible band", min(len(parts) * step / len(draws), 1))
         self.evaluations += len(draws) * len(sample.weights)
         return np.concatenate(parts)
+
+
+def _around_quantiles(scores: Array, neighbours: int) -> Array:
+    """The draws next to the 5% and 95% points of `scores`, of shape (neighbours, 2, …)."""
+    centres = np.round(np.array([0.05, 0.95]) * len(scores) - 0.5).astype(int)
+    return np.argsort(scores, axis=0, kind="stable")[centres + np.arange(neighbours)[:, None] - neighbours // 2]
 
 
 def _middle(neighbours: Array) -> Array:

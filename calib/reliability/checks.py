@@ -22,11 +22,16 @@ _SCATTER = {
 }
 
 
-def precision(curve: Sequence[Record], method: str) -> Iterator[Finding]:
+def precision(curve: Sequence[Record], method: str, others: Sequence[Record]) -> Iterator[Finding]:
     sampled = [
         point for point in curve if point["pf"] and point["pf_error"] is not None and not point.get("is_upper_bound")
     ]
-    if any(point["pf"] is not None and point["pf_error"] is None for point in curve):
+    unmeasured = [point for point in curve if point["pf"] is not None and point["pf_error"] is None]
+    if unmeasured and all(_is_confirmed(point, others) for point in unmeasured):
+        yield Finding(
+            "precision", "pass", f"A sampling method confirms {method.upper()} within {LOOSE:.0%}.", threshold=LOOSE
+        )
+    elif unmeasured:
         message = f"{method.upper()} approximates the failure surface, and has no measure of its own error."
         yield Finding("precision", "warn", message, 'Confirm it with also = ["importance"], or use method = "auto".')
     elif sampled:
@@ -41,6 +46,13 @@ def precision(curve: Sequence[Record], method: str) -> Iterator[Finding]:
             relative,
             LOOSE,
         )
+
+
+def _is_confirmed(point: Record, others: Sequence[Record]) -> bool:
+    sampled = [
+        row for row in others if row["at"] == point["at"] and row["pf_error"] and row["method"] != "response-surface"
+    ]
+    return any(abs(row["pf"] - point["pf"]) + 2 * row["pf_error"] < LOOSE * row["pf"] for row in sampled)
 
 
 def against_sample(curve: Sequence[Record], failures: Array, count: int, method: str) -> Iterator[Finding]:

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
 from calib.calibration.model import ModelBase
 from calib.core.options import Option
 from calib.core.records import Array, Exhibit, Finding, Record, Values
+
+if TYPE_CHECKING:
+    from calib.reliability.inputs import Inputs
 
 ANY = "any"
 LONGEST = 1e300
@@ -103,6 +106,10 @@ class FailureModel:
 
     def provides(self) -> Sequence[str]:
         return ()
+
+    def check(self, inputs: "Inputs") -> Iterator[Finding]:
+        """Refuse, or warn of, inputs that are each valid but do not suit this model together."""
+        return iter(())
 
     def life(self, v: Values) -> Array:
         """Zero for a part that is failed at the start, and infinite for one that never fails."""

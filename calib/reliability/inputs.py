@@ -24,6 +24,9 @@ class Inputs:
     derived: dict[str, Expression] = field(default_factory=dict)
     units: dict[str, str] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
+    dimensions: dict[str, Counter[str]] = field(default_factory=dict)
+    shifted: set[str] = field(default_factory=set)
+    """Temperatures given in °C or °F, which were read as absolute ones."""
 
     def add(self, name: str, spec: object, declared: Input | None) -> None:
         """An input that is not `declared` takes the working unit of whatever dimension it has."""
@@ -40,6 +43,7 @@ class Inputs:
                 self.derived[name] = _expression(spec)
                 return
             self.units[name] = convert.unit
+            self.shifted |= {name} if convert.offset else set()
 
     def _kept_in_range(self, name: str, distribution: Distribution, declared: Input | None) -> Distribution:
         if declared is None or (
@@ -69,23 +73,46 @@ class Inputs:
         )
         return distribution.cut(declared.lower, declared.upper)
 
-    def order_derived(self, declared: Mapping[str, Input]) -> None:
+    def refuse_shifted_sums(self, expression: Expression, is_temperature: bool = False) -> bool:
+        """A rise of 10 °C was read as 283 K, so two such inputs cannot be added. Tells whether the result is one."""
+
+        def apply(operation: str, counts: list[int]) -> int:
+            if operation == "add" and sum(counts) > 1:
+                raise problem
+            return {
+                "add": sum(counts),
+                "sub": counts[0] - counts[-1],
+                "minimum": max(counts),
+                "maximum": max(counts),
+            }.get(operation, 0)
+
+        problem = InputError(
+            f"in {shown(expression.text)}, °C and °F are absolute temperatures. Give a difference of temperature in K."
+        )
+        count = expression.fold(lambda kind, item: int(kind == "name" and item in self.shifted), apply)
+        if is_temperature and count == 0 and len(self.shifted & set(expression.names)) > 1:
+            raise problem
+        return bool(count == 1)
+
+    def order_derived(self, declared: Mapping[str, Input], aliases: Mapping[str, str]) -> None:
         """Put each expression after those that it uses, and check its dimension where all units are known."""
-        graph = {
-            name: [used for used in expression.names if used in self.derived]
-            for name, expression in self.derived.items()
+        uses = {
+            name: [aliases.get(used, used) for used in expression.names] for name, expression in self.derived.items()
         }
+        graph = {name: [used for used in names if used in self.derived] for name, names in uses.items()}
         try:
             self.derived = {name: self.derived[name] for name in TopologicalSorter(graph).static_order()}
         except CycleError as error:
             raise InputError(
                 f"inputs: {listed(error.args[1][1:])} are defined by each other. Give one of them a value."
             ) from None
-        known = {name: dimensions(unit) for name, unit in self.units.items()} if self.derived else {}
+        known = self.dimensions = {name: dimensions(unit) if unit else Counter() for name, unit in self.units.items()}
         for name, expression in self.derived.items():
             with place(f"inputs: {name}"):
                 found = dimension_of(expression, known)
                 wanted = declared.get(name)
+                if self.refuse_shifted_sums(expression, bool(wanted and wanted.unit == "K")):
+                    self.shifted.add(name)
                 if (
                     found is not None
                     and wanted

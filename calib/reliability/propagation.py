@@ -74,7 +74,10 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Record, seed
         results["sensitivity"], spent = sobol_indices(task)
         others += spent
     uses_map = not exact and any(method != "monte-carlo" for method in [options["method"], *options["also"]])
-    findings += [*checks.precision(curve, options["method"]), *checks.about_fits(problem, used, uses_map)]
+    findings += [
+        *checks.precision(curve, options["method"], results.get("methods", [])),
+        *checks.about_fits(problem, used, uses_map),
+    ]
     results |= _provenance(problem, used, options, seed) | {"other_evaluations": others + len(lives)}
     exhibits = []
     if parts is not None and not exact and (failure.has_life or len(task.at) == 1):
@@ -223,7 +226,7 @@ def _target_lives(
             slope = (ndtri(min(5 * level, (1 + level) / 2)) - ndtri(level)) / max(further - near, 1e-9)
             start = np.exp(near + (ndtri(target) - ndtri(level)) / slope)
             life, error, _ = life_at(target, lambda time: _by(method, task.only(time))[0], start, slope)
-        lower = band.lower_life(target, life) if band and life else life
+        lower = band.lower_life(target) if band and life else life
         yield {
             "pf": target,
             "life": life and life / size,

@@ -124,7 +124,7 @@ def _predictive_checks(fit: Fit) -> Iterator[Chart]:
         caption = (
             "A weak prior spreads far beyond the data on both sides."
             if which == "Prior"
-            else "The data should look like one of the simulated sets."
+            else f"The data should look like one of the simulated sets. {model.check_caveat}".strip()
         )
         yield Chart(
             f"{which} predictive check",
@@ -140,7 +140,7 @@ def _residuals(fit: Fit) -> Any:
     (scores, varying), rows = residuals(fit), fit.definition.observations(fit.table)
     shown = spread_out(len(scores), 3000)
     inputs = dict(list(varying.items())[:4]) or {"result": np.arange(1, len(scores) + 1)}
-    figure, (panels,) = grid_of_axes(1, len(inputs), max(3.4 * len(inputs), 8), 2.5)
+    figure, (panels,) = grid_of_axes(1, len(inputs), 11, 2.5)
     for axes, (name, x) in zip(panels, inputs.items(), strict=True):
         axes.plot(x[shown], scores[shown], "o", markersize=3, alpha=0.7, color=COLOURS[0], rasterized=len(shown) > 500)
         axes.axhline(0, color=GREY, linewidth=0.8)
@@ -182,7 +182,7 @@ def _marginals(fit: Fit) -> Any:
         inside = np.isfinite(density)
         axes.plot(
             grid[inside],
-            0.6 * np.exp(density[inside] - density[inside].max(initial=-np.inf)),
+            0.6 * np.exp(density[inside] - density[inside & (grid > low) & (grid < high)].max(initial=-1e300)),
             "--",
             color=COLOURS[1],
         )
@@ -226,7 +226,7 @@ def _traces(fit: Fit) -> Any:
         shown = spread_out(draws.shape[1], 500)
         for chain, colour in zip(draws, COLOURS, strict=False):
             axes.plot(shown, chain[shown], linewidth=0.4, alpha=0.7, color=colour, rasterized=True)
-        axes.set_ylabel(label)
+        axes.set_ylabel(label, rotation=0, ha="right", va="center", fontsize=8)
         axes.tick_params(labelbottom=False)
     axes.tick_params(labelbottom=True)
     axes.set_xlabel("Draw")

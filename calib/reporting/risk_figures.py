@@ -18,10 +18,9 @@ def of_risk(record: Record) -> Iterator[Chart | Picture]:
     if record["at_unit"] and len(record["curve"]) > 1:
         yield failure_curve(record)
     if sensitivity := record.get("sensitivity"):
-        caption = (
-            f"Shares of the variance of {sensitivity['of']}. More testing could remove at most "
-            f"{sensitivity['removable_by_testing']:.0%}; the rest is variability between parts."
-        )
+        removable = sensitivity["removable_by_testing"]
+        caption = f"Shares of the variance of {sensitivity['of']}."
+        caption += f" More testing could remove at most {removable:.0%}; the rest is variability." * (removable > 0)
         yield Picture("Sobol indices", caption, partial(_indices, sensitivity["indices"][:12]))
 
 

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from calib.core.arrays import spread_out
 from calib.core.errors import InputError
 from calib.core.options import SEED, TINY, Option, read_groups, read_options
 from calib.core.records import Record, plain
@@ -75,7 +76,7 @@ def model_for_planning(data: Any, reading: Record) -> str:
 
 
 def remaining_life(fit: "Fit", readings: Any, *, seed: int = 1, **keys: Any) -> Any:
-    """Quantiles of the cycles from each part's last reading to `a_final`, from a crack-path fit.
+    """Quantiles of the cycles from each part's last reading to `a_final`, from a crack-path fit or validation.
 
     The loading is the fit's unless `keys` or columns give another. `population_*` columns ignore the part's record.
     """
@@ -86,6 +87,7 @@ def remaining_life(fit: "Fit", readings: Any, *, seed: int = 1, **keys: Any) -> 
     from calib.validation.remaining import remaining_life as of_one_part
 
     options, reading = read_groups(keys, REMAINING, READING)
+    corrections, status = getattr(fit, "corrections", {}), getattr(fit, "status", "")
     fit = plain_fit(fit)
     model = fit.definition
     if not isinstance(model, CrackPath):
@@ -104,6 +106,8 @@ def remaining_life(fit: "Fit", readings: Any, *, seed: int = 1, **keys: Any) -> 
     )
     table = replace(table, columns={"specimen": np.full(table.rows, "1")} | dict(table))
     ranges, p, parts = model.ranges(fit.table), fit.thinned(500), []
+    if corrections:  # longer lives are lower rates
+        p["C"] = p["C"] * np.exp(-corrections["b_m"][spread_out(fit.count, 500), None])
     for name, rows in in_test_order(table).items():
         own = table.take(rows)
         own.refuse(
@@ -128,7 +132,8 @@ def remaining_life(fit: "Fit", readings: Any, *, seed: int = 1, **keys: Any) -> 
                 "specimen": name,
                 **of_one_part(model, p, own, options["a_final"], SEED.read(seed)),
                 "extrapolated": bool(is_outside),
-                "status": fit.status,
+                "bias_corrected": bool(corrections),
+                "status": status,
             }
         )
     frame = pd.DataFrame(parts).rename(columns={"a": "a [m]"})

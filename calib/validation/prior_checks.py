@@ -34,7 +34,7 @@ def prior_dominated(fit: Fit) -> Finding:
     curve = [
         parameter.name for parameter in fit.definition.sampled if not parameter.is_scatter and parameter.name in learnt
     ]
-    shares = listed((f"{name} {learnt[name]:.0%}" for name in weak or learnt), 12)
+    shares = listed((f"{name} ({learnt[name]:.0%})" for name in weak or learnt), 12)
     message = (
         f"The data removed under half of the prior variance of {shares}."
         if weak

@@ -53,42 +53,30 @@ def test_the_compiled_gradient_is_that_of_the_numpy_likelihood(fit):
     np.testing.assert_allclose(Density(model, slots, numbers, d)(x)[1], expected, rtol=1e-4, atol=1e-4)
 
 
+def life_of(used):
+    keys = {"at": [2e5], "method": "monte-carlo", "samples": 1000, "sensitivity": False}
+    return calib.propagate("crack-growth", uses=[used], geometry="infinite-plate", inputs=PLATE, **keys).life
+
+
 def test_propagation_agrees_with_the_fits_own_prediction(fit):
-    life = calib.propagate(
-        "crack-growth",
-        uses=[fit],
-        geometry="infinite-plate",
-        inputs=PLATE,
-        at=[2e5],
-        method="monte-carlo",
-        samples=1000,
-        sensitivity=False,
-    ).life
-    own = fit.predict(pd.DataFrame({"a0 [mm]": [5], "a [mm]": [25]})).iloc[0]
-    assert [life[key] for key in ("q5", "median", "q95")] == pytest.approx(
-        [own[key] for key in ("q5", "median", "q95")], rel=0.01
-    )
+    life, own = life_of(fit), fit.predict(pd.DataFrame({"a0 [mm]": [5], "a [mm]": [25]})).iloc[0]
+    for key in ("q5", "median", "q95"):
+        assert life[key] == pytest.approx(own[key], rel=0.01)
 
 
-def test_a_bias_of_lives_moves_life_its_own_way(fit):
+def test_a_bias_of_lives_corrects_both_whole_and_remaining_life(fit):
     held = paths(np.random.default_rng(3), 30, TRUTH | {"C": 1.3e-11}).eval("specimen = specimen + 100")
     checked = calib.validate(fit, held)
-    assert (checked.results["rows"], checked.results["quantity"], levels(checked.findings)["bias"]) == (
-        30,
-        "life",
-        "warn",
-    )
-    life = calib.propagate(
-        "crack-growth",
-        uses=[checked],
-        geometry="infinite-plate",
-        inputs=PLATE,
-        at=[2e5],
-        method="monte-carlo",
-        samples=1000,
-        sensitivity=False,
-    ).life
-    assert life["median"] == pytest.approx(np.exp(np.log(held.groupby("specimen")["cycles"].max()).mean()), rel=0.015)
+    assert (checked.results["rows"], checked.results["quantity"]) == (30, "life")
+    assert levels(checked.findings)["bias"] == "warn"
+    typical = np.exp(np.log(held.groupby("specimen")["cycles"].max()).mean())
+    assert life_of(checked)["median"] == pytest.approx(typical, rel=0.015)
+    assert calib.remaining_life(checked, held[:1], a_final="25 mm")["median"][0] == pytest.approx(typical, rel=0.015)
+
+
+def test_kmax_alone_drives_paths_at_negative_ratios(fit):
+    rates = fit.definition.law(fit.mean_model(), {"R": np.array([0.0, -1.0])}).log_rate(20.0)
+    assert rates[0, 0] == rates[0, 1]
 
 
 def test_remaining_life_covers_and_narrows(fit):

@@ -247,3 +247,28 @@ def test_miners_rule():
     assert calib.propagate(
         "fatigue-life", blocks=blocks, inputs=inputs, at=[0.7 * median * np.exp(-0.9)], method="form"
     ).curve[0]["beta"] == pytest.approx(3, abs=1e-3)
+
+
+def test_a_published_set_keeps_its_hold_time_and_a_fall_in_celsius_is_refused():
+    inputs = {"a0": "6 mm", "a_final": "14 mm", "width": "50 mm", "stress": "180 MPa", "temperature": "923 K"}
+    keys = {"constants": "304-creep", "rate_unit": "mm/h", "at_unit": "h"}
+    with pytest.raises(InputError, match="not 60s"):
+        life("creep-crack", inputs | {"hold_time": "60 s"}, **keys)
+    cooled = inputs | {"temperature": "T0 - fall", "T0": "659.85 degC"}
+    assert life("creep-crack", cooled | {"fall": "10 K"}, **keys) == pytest.approx(life("creep-crack", inputs, **keys))
+    with pytest.raises(InputError, match="difference of temperature in K"):
+        life("creep-crack", cooled | {"fall": "10 degC"}, **keys)
+
+
+def test_parameters_may_be_derived_in_any_order_or_correlated_in_other_units():
+    keys = {"geometry": "centre-crack", "method": "form", "at": [1e5], "sensitivity": False}
+    derived = PANEL | {"C": "exp(-18 - 1.7 * n)", "n": "3 + 0.1 * z", "z": 2}
+    assert life("crack-growth", derived, **keys) == pytest.approx(
+        life("crack-growth", PANEL | {"C": np.exp(-23.44), "n": 3.2}, **keys)
+    )
+    us = PANEL | {"C": "LogNormal(median=3e-9, sd_log=0.2) in/cycle", "n": "Normal(mean=3.2, sd=0.1)"}
+    apart, joined = (
+        calib.propagate("crack-growth", inputs=us, K_unit="ksi√in", correlation=pairs, **keys).life["sd_log"]
+        for pairs in ([], [{"between": ["C", "n"], "normal": -0.99}])
+    )
+    assert joined < apart / 3

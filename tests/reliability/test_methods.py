@@ -214,3 +214,23 @@ def test_a_margin_in_time_and_inputs_with_units():
     inputs = {"wall": "Normal(mean=10, sd=0.5) mm", "loss": "0.2 mm/year"}
     risk = calib.propagate("expression", g="wall - loss * t", inputs=inputs, at=[35, 40], at_unit="year", method="form")
     assert [point["beta"] for point in risk.curve] == pytest.approx([6, 4], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("keys", "cause"),
+    [
+        ({"g": "w - r * t", "inputs": {"w": "5 mm", "r": "0.5 mm/year"}, "at": [10]}, "at_unit is needed"),
+        ({"life": "L", "inputs": {"L": "10 year"}, "at_unit": "cycle"}, "Correct at_unit"),
+        (
+            {"g": "top - (T0 + rise)", "inputs": {"top": "99 degC", "T0": "60 degC", "rise": "10 degC"}},
+            "difference.* in K",
+        ),
+    ],
+)
+def test_units_that_an_expression_would_misread(keys, cause):
+    with pytest.raises(InputError, match=cause):
+        calib.propagate("expression", **keys)
+
+
+def test_a_bare_number_beside_a_length_is_warned_of():
+    assert levels(calib.propagate("expression", g="5 - a", inputs={"a": "5 mm"}).findings) == {"units": "warn"}

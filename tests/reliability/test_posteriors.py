@@ -138,6 +138,8 @@ def test_parameters_by_name_in_expressions_and_functions(sheet_checked):
         ({"inputs": PANEL | {"a0": "width / 9", "width": "9 * a0"}}, "defined by each other"),
         ({"inputs": {"a0": "1 mm", "K_Ic": "30 MPa*sqrt(m)"}}, "R, stress_max, width missing"),
         ({"scatter": "bias"}, "no s_m"),
+        ({"inputs": PANEL | {"s_m": 0.8}}, "no effect"),
+        ({"law": "nasgro"}, "a fit of another model"),
         ({"at_unit": "day"}, "at_unit"),
     ],
 )
@@ -169,3 +171,22 @@ def test_the_same_result_for_any_number_of_threads(sheet_checked, method):
     one, three = (calib.propagate("crack-growth", threads=threads, **keys).results for threads in (1, 3))
     assert one == three
     assert calib.propagate("crack-growth", seed=2, **keys).curve != one["curve"]
+
+
+def test_life_lower_where_there_is_only_knowledge():
+    fit = calib.fit("walker", rates(rows=12))
+    (target,) = plate([fit], at=[1e5], scatter="none", target_pf=1e-3, method="form").results["targets"]
+    assert target["life_lower"] == pytest.approx(np.quantile(median_lives(fit.posterior()), 0.05), rel=0.005)
+
+
+def test_a_fixed_parameter_cannot_be_swapped_under_the_rest_of_the_curve():
+    fit = calib.fit("walker", rates(ratios=[0.1]), priors={"lambda": 0.6})
+    assert plate([fit], PLATE | {"lambda": 0.6}, at=[1e5], method="form").status == "ok"
+    with pytest.raises(InputError, match="fixed lambda at 0.6"):
+        plate([fit], PLATE | {"lambda": 0.8}, at=[1e5])
+
+
+def test_a_response_is_not_corrected_twice(sheet_checked):
+    inputs = {"dK": "10 MPa√m", "R": 0.1, "step": "1 mm"}
+    with pytest.raises(InputError, match="count them twice"):
+        calib.propagate("expression", life="step / (F_m * dadN)", uses=[sheet_checked], inputs=inputs)

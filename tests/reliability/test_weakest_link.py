@@ -94,3 +94,10 @@ def test_posteriors_and_the_scatter_of_strength():
         )
     with pytest.raises(InputError, match="counted by area"):
         risk(ELEMENTS.rename(columns={"area [mm^2]": "volume [mm^3]"}), STRENGTH, uses=[peaks])
+
+
+@pytest.mark.parametrize("distance", [3.1, 3.4, 4.45])
+def test_failure_of_the_smooth_material_is_counted_exactly(distance):
+    element = pd.DataFrame({"area [mm^2]": [1], "stress_range [MPa]": [1300 * np.exp(-0.05 * distance)]})
+    inputs = STRENGTH | PEAKS | {"s": 0.05, "density": "1e-12 1/mm^2"}
+    assert risk(element, inputs).pf == pytest.approx(stats.norm.sf(distance), rel=1e-4)

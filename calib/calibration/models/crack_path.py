@@ -16,7 +16,7 @@ from calib.core.options import Option
 from calib.core.records import Array, Chart, Exhibit, Finding, Record, Series, Values
 from calib.physics import path_scatter
 from calib.physics.geometry import NEEDS, outside_range, through_intensity
-from calib.physics.growth import Law, paris, walker
+from calib.physics.growth import Law, walker
 from calib.physics.through_cracks import SHAPES
 from calib.tables.loading import RECORD_COLUMNS, in_test_order, loading_columns, loading_options, with_loading
 from calib.tables.table import Column, Table
@@ -34,6 +34,8 @@ class CrackPath(ModelBase):
     quantity = "life"
     response = "cycles"
     noises = 3
+    below_zero = "K_max alone drives them."
+    check_caveat = "Tests that were stopped at a fixed count bunch there; judge those by the paths."
     sampling = {"draws": 800, "tune": 400, "target_accept": 0.92}
     options = (
         Option("geometry", "The specimen", choices=tuple(SHAPES), required=True),
@@ -209,9 +211,7 @@ class CrackPath(ModelBase):
         }
 
     def law(self, p: Values, d: Values, xp: Namespace = NUMPY) -> Law:
-        return (
-            walker(p["C"], p["n"], p["lambda"], d["R"], xp=xp) if "lambda" in p else paris(p["C"], p["n"], d["R"], xp)
-        )
+        return walker(p["C"], p["n"], p.get("lambda", 1.0), d["R"], xp=xp)
 
     def position(self, dK: Array) -> Array:
         """ln ΔK from −1 to 1 across the calibrated range, and held at the ends beyond it."""

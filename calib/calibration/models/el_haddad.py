@@ -24,6 +24,7 @@ class ElHaddad(Model):
     quantity = "strength"
     response = "stress_range"
     noises = 1
+    check_caveat = "With broken and run-out specimens the data are test stresses, which only bracket the limits."
     options = ()
     columns = (
         Column("size", "m", "√area of the defect; 0 for a smooth specimen", above=NOT_NEGATIVE),

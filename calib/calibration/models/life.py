@@ -119,7 +119,7 @@ class LifeModel(ModelBase):
         if "stress" in table and self.spans_stresses:
             yield self._curves(table, few, life_axis)
         series: list[Series] = []
-        for colour, condition in enumerate(self.shown_stresses(table, 4)):
+        for colour, condition in enumerate(self.shown_stresses(table, 6)):
             d = self.prepare(condition)
             ends = [np.median(self.life_quantile(few, d, failed)) for failed in (0.005, 0.95)]
             if np.isfinite(ends[0]):

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.calibration.charts import axis, credible, median_ranks, span
+from calib.calibration.charts import axis, span, weibull_paper
 from calib.calibration.model import Data, Parameter, scatter
 from calib.calibration.models.life import CYCLES, LIFE_OPTIONS, STRESS, LifeModel
 from calib.core.arrays import Namespace
@@ -135,14 +135,10 @@ class TwoStage(LifeModel):
         d = self.prepare(table)
         series: list[Series] = []
         for colour, (i, stage) in enumerate(_STAGES.items()):
-            lives, ranks = median_ranks(d[f"life_{i}"], d[f"censor_{i}"])
-            grid = span(lives)
-            series += credible(
-                grid,
-                np.log(np.maximum(-weibull.log_likelihood(grid, 1.0, *self._stage(i, p)), 1e-3)),
-                colour=colour,
-            )
-            series.append(Series("points", lives, np.log(-np.log1p(-ranks)), stage.capitalize(), colour))
+            lives, stopped = d[f"life_{i}"], d[f"censor_{i}"]
+            grid = span(lives[stopped == 0])
+            reduced = np.log(1e-9 - weibull.log_likelihood(grid, 1.0, *self._stage(i, p)))
+            series += weibull_paper(grid, reduced, lives, stopped, stage.capitalize(), colour)
         caption = "On Weibull paper a threshold bends the line down at short lives."
         yield Chart(
             "The two stages",

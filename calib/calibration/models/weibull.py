@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.calibration.charts import axis, credible, median_ranks, span
+from calib.calibration.charts import axis, median_ranks, span, weibull_paper
 from calib.calibration.model import Data, Parameter, scatter
 from calib.calibration.models.life import CYCLES, LIFE_OPTIONS, STRESS, LifeModel
 from calib.calibration.regression import Model
@@ -126,14 +126,9 @@ class Weibull(LifeModel, Model):
     def exhibits(self, table: Table, p: Values) -> Iterator[Exhibit]:
         series: list[Series] = []
         for colour, (suffix, lives, stopped) in enumerate(self._by_level(self.prepare(table))):
-            failures, ranks = median_ranks(lives, stopped)
             grid = span(lives, 20, 1.1)
-            series += credible(
-                grid, np.maximum(p[f"shape{suffix}"] * np.log(grid / p[f"scale{suffix}"]), -7), colour=colour
-            )
-            series.append(
-                Series("points", failures, np.log(-np.log1p(-ranks)), suffix and f"{suffix[1:-1]} MPa", colour)
-            )
+            reduced = p[f"shape{suffix}"] * np.log(grid / p[f"scale{suffix}"])
+            series += weibull_paper(grid, reduced, lives, stopped, suffix and f"{suffix[1:-1]} MPa", colour)
         caption = "Points are at their median ranks. Lines are posterior medians with 90% credible bands."
         yield Chart(
             "Weibull probability plot",

@@ -139,14 +139,7 @@ class CrackGrowth(FailureModel):
             )
             yield Finding("yield", "warn", message, "Lower the stress, or treat the lives as rough.", ratio, 0.8)
         if np.any(v["R"] < 0):
-            rules = {
-                getattr(
-                    model,
-                    "below_zero",
-                    "K_max alone drives them." if "lambda" in self.needs(role) else "The full range ΔK drives them.",
-                )
-                for role, model in self.models.items()
-            }
+            rules = {getattr(model, "below_zero", "") for model in self.models.values()}
             yield Finding("negative-R", "pass", f"Some cycles have R < 0. {' '.join(sorted(rules))}")
         if self.geometry not in SHAPES:
             yield from laws.unused_bends(self.models, v)

@@ -18,6 +18,7 @@ from calib.reliability.failure import Exposure, FailureModel, Input, Role, as_co
 from calib.reliability.failures import growth_laws as laws
 
 LARSON_MILLER_CONSTANT = 20.0
+_PUBLISHED_HOLDS = dict(zip(PUBLISHED, ("creep", "600s", "60s", "0s"), strict=True))
 _INPUTS = (
     laws.A0,
     Input("stress", "MPa", "Gross stress", lower=TINY),
@@ -25,7 +26,7 @@ _INPUTS = (
     laws.TOUGHNESS,
     laws.A_FINAL,
 )
-_HOLD = Input("hold_time", "s", "One of the fitted hold times; leave it out for pure creep", np.inf, lower=0)
+_HOLD = Input("hold_time", "s", "Chooses among several fitted hold times; without it, pure creep", np.inf, lower=0)
 
 
 class CreepCrack(FailureModel):
@@ -64,7 +65,8 @@ class CreepCrack(FailureModel):
                 raise InputError("give a published set, a fit or your own constants, but only one of them.")
             self.published = dict(zip(CONSTANTS, PUBLISHED[settings["constants"]], strict=True))
             self.published["B"] *= conversion(settings["rate_unit"], "m/s").factor
-        self.model = self.models.setdefault("growth", laws.bare_model("creep-growth"))
+        holds = [_PUBLISHED_HOLDS[settings["constants"]]] if self.published else []
+        self.model = self.models.setdefault("growth", laws.bare_model("creep-growth", holds=holds))
         if self.model.settings["law"] != "q":
             raise InputError('a C* law needs C* along the crack, which calib cannot compute. Use a fit with law = "q".')
         if not {"K_Ic", "a_final"} & set(given):
@@ -106,6 +108,10 @@ class CreepCrack(FailureModel):
         )
 
     def review(self, v: Values) -> Iterator[Finding]:
+        holds = self.model.settings.get("holds", [])
+        if not self.checks_hold and not self.published and holds not in ([], ["creep"]):
+            message = f"The law was fitted at a hold time of {holds[0]} only, and the lives are for that."
+            yield Finding("hold-time", "warn", message, "Give hold_time to confirm that service is the same.")
         sizes, _, spent = self._steps(v)
         outside = outside_range(self.geometry, sizes[:, :-1], None, as_columns(v))
         yield from laws.range_finding(float(np.mean(np.sum(laws.shares(spent) * outside, axis=1))), self.geometry)

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from calib.calibration.model import ModelBase
-from calib.core.errors import InputError, place
-from calib.core.expressions import parse_expression
+from calib.core.errors import InputError, place, shown
+from calib.core.expressions import Expression, parse_expression
 from calib.core.options import Option
 from calib.core.records import Array, Finding, Record, Values
-from calib.core.units import working_unit
+from calib.core.units import dimensions, working_unit
 from calib.reliability.failure import Exposure, FailureModel, count_of, of_role
+from calib.reliability.inputs import Inputs, dimension_of
 
 
 class ExpressionModel(FailureModel):
@@ -41,11 +42,49 @@ class ExpressionModel(FailureModel):
         self.is_timed = "t" in self.body.names and "t" not in given
         if self.gives_life or self.is_timed:
             unit = settings["at_unit"] and working_unit(settings["at_unit"])
+            if unit not in (None, "", "cycle", "s"):
+                raise InputError("at_unit must be a unit of time or of cycles. Correct it.")
             self.life_unit = unit or "cycle"
         self.predicted = {
             name: role for name in self.body.names if name not in given for role in self._responders(name)
         }
         self.factors = {name: role for name in self.body.names if name not in given and (role := self._validated(name))}
+
+    def check(self, inputs: Inputs) -> Iterator[Finding]:
+        mentioned = {*self.body.names, *(name for expression in inputs.derived.values() for name in expression.names)}
+        for name, role in self.predicted.items():
+            if twice := mentioned & {"F_m", "b_m", f"{role}.F_m", f"{role}.b_m"}:
+                raise InputError(
+                    f"{name} already has its bias and scatter, so {min(twice)} would count them twice. Leave it out."
+                )
+        known = inputs.dimensions | {"t": dimensions(self.life_unit or "")} if self.is_timed else inputs.dimensions
+        has_time = any(
+            "[time]" in found and "[mass]" not in found and "[cycle]" not in found
+            for found in inputs.dimensions.values()
+        )
+        if self.life_unit and not self.settings["at_unit"] and has_time:
+            raise InputError(
+                'some inputs have time in their units, so at_unit is needed. Add it, as in at_unit = "year".'
+            )
+        if not isinstance(self.body, Expression) or not any(known.values()):
+            return
+        inputs.refuse_shifted_sums(self.body)
+        try:
+            found = dimension_of(self.body, known)
+        except InputError:
+            # An empirical formula may hide a dimension in a number, so this cannot be refused outright.
+            message = (
+                f"{shown(self.body.text)} joins values of different dimensions. Its numbers are taken in m, MPa, MN, "
+                "K, s and cycles."
+            )
+            yield Finding("units", "warn", message, "Make each constant that has a dimension an input with its unit.")
+        else:
+            if (
+                self.gives_life
+                and found in (dimensions("s"), dimensions("cycle"))
+                and found != dimensions(self.life_unit or "")
+            ):
+                raise InputError("the life is in time and at_unit in cycles, or the reverse. Correct at_unit.")
 
     def _responders(self, name: str) -> list[str]:
         found = [role for role, model in self.models.items() if name in (model.response, f"{role}.{model.response}")]
@@ -150,7 +189,9 @@ class ExpressionModel(FailureModel):
         for role in self.settings["validated"]:
             if f"{role}.b_m" not in v:
                 message = f"The fit {role} is validated, but the expression does not use its bias."
-                yield Finding("bias", "warn", message, "Multiply the model's prediction by F_m, or by exp(b_m).")
+                yield Finding(
+                    "bias", "warn", message, "Multiply your prediction by F_m, or use the name of the fit's response."
+                )
 
 
 class _Function:

@@ -30,8 +30,7 @@ class FatigueLife(FailureModel):
         STRESS_KIND,
         Option(
             "law",
-            "The life model whose parameters are inputs, where no fit is used",
-            default="sn",
+            "The life model whose parameters are inputs, where no fit is used; by default sn",
             choices=("sn", "weibull", "fatigue-limit", "threshold-life", "two-stage"),
         ),
     )
@@ -45,7 +44,7 @@ class FatigueLife(FailureModel):
     def __init__(self, settings: Record, given: Collection[str], models: Mapping[str, ModelBase]) -> None:
         super().__init__(settings, given, models)
         distribution = "lognormal" if {"s", "life.s"} & set(given) else "weibull"
-        self.model = self.models.setdefault("life", bare_model(settings["law"], distribution=distribution))
+        self.model = self.models.setdefault("life", bare_model(settings["law"] or "sn", distribution=distribution))
         self.life_unit = self.model.settings.get("life_unit", "cycle")
         self.blocks, self.kind = None, settings["stress_kind"]
         needs_stress = any(column.required for column in self.model.conditions) or self.model.settings.get("conditions")

@@ -18,8 +18,8 @@ from calib.tables.options import READING
 from calib.tables.table import LINE
 
 _LINK, _STRENGTH = "weakest link", "scatter of strength"
-_CERTAIN = 1e6
-"""The expected number of fatal defects that stands for certain failure."""
+_RESERVE_WEIGHT = 50.0
+"""Puts the margin of the smooth limit on about the scale of the defects'. Only the sign decides failure."""
 _SCALE = Input("stress_scale", "", "Factor on every stress", 1.0, lower=TINY)
 
 
@@ -170,29 +170,34 @@ class WeakestLink(FailureModel):
             )
             peak = terms.max(axis=1)
             found[start : start + step] = peak + np.log(np.exp(terms - peak[:, None]).sum(axis=1))
-        highest = max(bins.stress.max() for bins in self.bins.values())
-        # Above the limit of the smooth material, no defect is needed.
-        return np.where(
-            (highest * v["stress_scale"] >= self._strength(v)[0])[:, 0], np.maximum(found, np.log(_CERTAIN)), found
-        )
+        return found
+
+    def _reserve(self, v: Values) -> Array:
+        """ln of the smooth material's limit over the highest stress. Below zero, no defect is needed to fail."""
+        return np.log(self._strength(v)[0] / (max(x.max() for x in self.stress.values()) * v["stress_scale"]))
 
     def margin(self, v: Values) -> Array:
-        return np.log(-NUMPY.log_ndtr(-v[_LINK])) - self._log_expected(v)
+        by_defects = np.log(-NUMPY.log_ndtr(-v[_LINK])) - self._log_expected(v)
+        return np.minimum(by_defects, _RESERVE_WEIGHT * self._reserve(v))
 
     def probability(self, v: Values) -> Array:
-        if not self.is_scattered:
-            return -np.expm1(-np.exp(self._log_expected(v)))
-        # The expected number is smooth in the strength where the probability is a step, so that is interpolated.
+        """Over the scatter of strength: the share below the highest stress exactly, and the defects' part in cells."""
         from scipy.interpolate import PchipInterpolator
+        from scipy.special import ndtr
 
-        coarse, fine = np.linspace(-8, 8, 33), np.linspace(-8, 8, 641)
+        reserve = self._reserve({**v, _STRENGTH: 0.0})
+        if not self.is_scattered:
+            return np.where(reserve <= 0, 1.0, -np.expm1(-np.exp(self._log_expected(v))))
+        coarse, edges = np.linspace(-9, 9, 37), np.linspace(-9, 9, 721)
         logs = np.array([self._log_expected({**v, _STRENGTH: z}) for z in coarse])
-        weights = np.exp(-(fine**2) / 2)
-        return (
-            weights
-            @ -np.expm1(-np.exp(PchipInterpolator(coarse, np.clip(np.nan_to_num(logs), -1e4, 50))(fine)))
-            / weights.sum()
-            + 0 * logs[0]
+        expected = np.exp(
+            PchipInterpolator(coarse, np.clip(np.nan_to_num(logs), -1e4, 50))((edges[1:] + edges[:-1]) / 2)
+        )
+        below = ndtr(np.maximum(edges[:, None], -reserve / np.maximum(v["strength.s"], TINY)))
+        return np.where(
+            np.isnan(logs[0]),
+            np.nan,
+            below[0] * (below[0] > ndtr(-9.0)) - np.sum(np.diff(below, axis=0) * np.expm1(-expected), axis=0),
         )
 
     def _shares(self, v: Values) -> dict[str, Array]:
@@ -240,14 +245,9 @@ class WeakestLink(FailureModel):
                 yield Finding(
                     "lower-bound", graded(below > 0.5, True), message, "Inspect for smaller defects.", below, 0
                 )
-        if shares := float(
-            np.mean(max(x.max() for x in self.stress.values()) * columns["stress_scale"] >= self._strength(columns)[0])
-        ):
-            message = (
-                f"For {shares:.1%} of parts some element is above the limit of the smooth material, and fails "
-                "without any defect."
-            )
-            yield Finding("smooth-limit", "warn", message, "Check the mesh for stress singularities.", shares, 0)
+        if (share := float(np.mean(self._reserve(columns) <= 0))) > 0:
+            message = f"For {share:.1%} of parts an element is above the smooth limit, and fails without any defect."
+            yield Finding("smooth-limit", "warn", message, "Check the mesh for stress singularities.", share, 0)
 
     def _index(self, v: Values, role: str) -> tuple[float, dict[str, Array]]:
         """The size of the map's defect, and ΔK/ΔK_th at each of its points in every element."""
