@@ -44,9 +44,11 @@ $(BIN)/python:
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing calib into .venv, which takes a minute or two."
 	$(INSTALL) --editable .
+	@$(BIN)/python -m compileall -q calib
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	@echo "Installing calib and its test tools into .venv, which takes a few minutes."
 	$(INSTALL) --editable '.[dev]'
+	@$(BIN)/python -m compileall -q calib
 	@touch $@ .venv/installed

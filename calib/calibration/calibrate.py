@@ -88,7 +88,7 @@ def summarised(
         versions(),
     )
     if not table.rows:
-        return fit
+        return replace(fit, notes=table.findings)
     p = fit.thinned(1000)
     with np.errstate(all="ignore"):
         return replace(

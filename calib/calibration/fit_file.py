@@ -124,8 +124,13 @@ def _checksum(groups: Groups) -> str:
 
 
 def write_groups(path: str | os.PathLike[str], groups: Groups) -> None:
+    import h5py
     import xarray as xr
 
+    if Path(path).is_file() and Path(path).stat().st_size and not h5py.is_hdf5(path):
+        raise InputError(
+            f"{path} exists and is not a stored fit, so it is not replaced. Save under a name ending in .nc."
+        )
     tree = xr.DataTree.from_dict({f"/{name}": group for name, group in groups.items()})
     tree.attrs["sha256"] = _checksum(groups)
     # Built in memory, because HDF5 can crash when a disk fills under it.

@@ -78,6 +78,9 @@ class ModelBase:
         """The rows that the model describes, checked."""
         return table
 
+    def refuse_unlike(self, table: Table) -> None:
+        """Refuse new rows whose headers show that they are not of the kind that was fitted."""
+
     def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
         """Facts about the data that shape the model, such as its stress levels. They join the settings."""
         return {}
@@ -171,7 +174,8 @@ class ModelBase:
         return [parameter for parameter in self.parameters if parameter.prior]
 
     def response_unit(self, table: Table) -> str:
-        return table.units.get(self.response, "")
+        declared = next((column.unit for column in self.columns if column.name == self.response), "")
+        return table.units.get(self.response, declared if isinstance(declared, str) else declared[0])
 
 
 def take(d: Data, rows: Array) -> Data:

@@ -72,7 +72,7 @@ def pointwise(fit: "Fit", draws: int) -> Iterator[Array]:
 
 
 def outside_calibration(fit: "Fit", table: Values) -> Array:
-    ranges = fit.definition.ranges(fit.table) if fit.table.rows else {}
+    ranges = fit.definition.ranges(fit.table)
     outside = [
         (table[name] < low - 1e-9 * abs(low)) | (table[name] > high + 1e-9 * abs(high))
         for name, (low, high) in ranges.items()
@@ -89,6 +89,7 @@ def predict(
     model = fit.definition
     wanted = fit.pinned(model.conditions) + [replace(SPECIMEN, required=True)] * same_specimen
     table = read_checked(conditions, wanted, **reading)
+    model.refuse_unlike(table)
     d = model.prepare({column.name: table[column.name] for column in model.conditions if column.name in table})
     d = {name: values for name, values in d.items() if name not in ("y", "censor")} | {"row": np.arange(table.rows)}
     if same_specimen:
@@ -97,7 +98,7 @@ def predict(
     for name, values in zip(QUANTILES, quantiles(fit, d, list(QUANTILES.values()), same_specimen, factor), strict=True):
         frame[name] = values
     frame["unit"] = model.response_unit(fit.table)
-    frame["extrapolated"] = outside_calibration(fit, table)
+    frame["extrapolated"] = outside_calibration(fit, table) if fit.table.rows else "unknown"
     frame["bias_corrected"] = factor is not None
     frame["status"] = status if fit.status == OK else fit.status
     if fit.table.synthetic:

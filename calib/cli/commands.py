@@ -186,14 +186,18 @@ def _stored(path: str, validated: bool) -> Any:
     return load(stored_fit(Path(path), validated))
 
 
-def _not_over_input(given: Namespace, *inputs: str) -> None:
+def _check_csv_target(given: Namespace, *inputs: str) -> None:
+    if given.out and Path(given.out).suffix.lower() in (".xlsx", ".xls", ".nc", ".toml"):
+        raise InputError(f"--out {given.out}: this command writes CSV. Give a name ending in .csv.")
     if given.out and Path(given.out).resolve() in [Path(file).resolve() for file in inputs]:
         raise InputError(f"--out {given.out} is an input, which would be lost. Choose another file.")
 
 
 def _with_warnings(frame: Any, out: str | None) -> int:
     _write_table(frame, out)
-    if frame["extrapolated"].any():
+    if (frame["extrapolated"] == "unknown").any():
+        say("Warning: the fit came without its data, so its calibrated range is unknown.", sys.stderr)
+    elif frame["extrapolated"].any():
         say(
             f"Warning: {frame['extrapolated'].sum()} of {len(frame)} rows lie outside the calibrated range.",
             sys.stderr,
@@ -205,7 +209,7 @@ def _with_warnings(frame: Any, out: str | None) -> int:
 
 
 def predict(given: Namespace) -> int:
-    _not_over_input(given, given.conditions, given.run)
+    _check_csv_target(given, given.conditions, given.run)
     stored = _stored(given.run, not given.no_bias)
     stored = getattr(stored, "fit", stored) if given.no_bias else stored
     return _with_warnings(
@@ -216,7 +220,7 @@ def predict(given: Namespace) -> int:
 def remaining(given: Namespace) -> int:
     from calib.steps.planning import remaining_life
 
-    _not_over_input(given, given.readings, given.run)
+    _check_csv_target(given, given.readings, given.run)
     frame = remaining_life(_stored(given.run, True), given.readings, **_keys(given))
     if not frame["like_population"].all():
         say(
@@ -230,7 +234,7 @@ def remaining(given: Namespace) -> int:
 def reduce(given: Namespace) -> int:
     from calib.steps.reducing import reduce as reduced
 
-    _not_over_input(given, given.data)
+    _check_csv_target(given, given.data)
     frame = reduced(given.data, **_keys(given))
     _write_table(frame, given.out, "# From synthetic data\n" * frame.attrs["calib"]["synthetic"])
     show_findings(frame.attrs["findings"], sys.stderr)

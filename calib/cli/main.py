@@ -1,5 +1,7 @@
 """The `calib` command."""
 
+import atexit
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -16,6 +18,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(encoding="utf-8", errors="replace")
     # calib's matrices are small, and its own threads do the work. Idle BLAS threads would only compete with them.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # The libraries make a million lasting objects. Searching them for cycles took a fifth of a small fit's time.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     given = parser().parse_args(arguments)
     if given.command is None:
         parser().print_help()

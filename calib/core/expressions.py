@@ -40,6 +40,10 @@ class Expression:
     def names(self) -> list[str]:
         return list(dict.fromkeys(item for kind, item in self.steps if kind == "name"))
 
+    @property
+    def is_condition(self) -> bool:
+        return self.steps[-1][0] in (*_COMPARISONS.values(), "and", "or", "not", "given")
+
     def fold(self, leaf: Callable[[str, Any], Any], apply: Callable[[str, list[Any]], Any]) -> Any:
         stack: list[Any] = []
         for kind, item in self.steps:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from calib.core.errors import InputError, place, refuse_unknown, shown, unknown
+from calib.core.errors import InputError, listed, place, refuse_unknown, shown, unknown
 from calib.core.records import Record
 
 type Kind = Literal["text", "flag", "count", "number", "numbers", "list", "table", "any"]
@@ -50,7 +50,12 @@ class Option:
     def _number(self, value: object) -> Any:
         from calib.core.units import quantity
 
-        number, unit = quantity(value, self.unit)
+        try:
+            number, unit = quantity(value, self.unit)
+        except InputError as error:
+            if self.unit:
+                raise
+            raise InputError(f"{error} {self.help}: a plain number is enough.") from None
         if not self.lower <= number <= self.upper:
             bounds = [
                 f"{word} {x:,.12g}"
@@ -83,7 +88,11 @@ def read_options(declared: Iterable[Option], given: Mapping[str, Any]) -> Record
             with place(name):
                 values[name] = option.read(given[name])
         elif option.required:
-            raise InputError(f"the key '{name}' is missing. Add it: {option.help[0].lower()}{option.help[1:]}.")
+            choices = f" Choose from: {listed(option.choices)}." * bool(option.choices)
+            raise InputError(
+                f"the key '{name}' is missing ({option.help}). Add it; on the command line, --set "
+                f"{name}=VALUE.{choices}"
+            )
         else:
             values[name] = option.default
     return values

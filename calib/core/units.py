@@ -78,7 +78,9 @@ def parse_unit(text: str) -> tuple[float, Powers]:
     rest = _tidy(text)
     rest = whole.get(rest, whole.get(rest.casefold(), rest))
     scale = 1.0
-    if found := _SCALE.match(rest):
+    if found := re.match(r"(0\.\d*[1-9])\s*\*", rest):
+        scale, rest = float(found[1]), rest[found.end() :]
+    elif found := _SCALE.match(rest):
         scale = 10.0 ** int(found["ten"] or found["e"] or len(found["zeros"]))
         rest = rest[found.end() :]
     rest = re.sub(r"^1\s*/", "/", rest)
@@ -188,7 +190,7 @@ def split_quantity(value: object) -> tuple[float, str] | None:
     elif isinstance(value, bool) or not hasattr(value, "__float__") or getattr(value, "ndim", 0) != 0:
         return None
     else:
-        number, unit = float(value) if abs(value) < 1e308 else math.inf, ""  # type: ignore[arg-type]
+        number, unit = math.inf if isinstance(value, int) and abs(value) > 1e308 else float(value), ""
     if not math.isfinite(number):
         raise InputError(f"{shown(value)} is not a finite number. Give one.")
     return number, unit

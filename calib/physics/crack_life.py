@@ -7,37 +7,30 @@ import numpy as np
 from calib.core.records import Array
 from calib.physics.compiling import as_rows, in_kernels, kernel
 from calib.physics.growth import NO_LIMIT, Law
-from calib.physics.through_cracks import INFINITE_PLATE, severed_at, unit_intensity
+from calib.physics.through_cracks import CENTRE_CRACK, INFINITE_PLATE, severed_at, unit_intensity
 
 in_kernels(unit_intensity)
 in_kernels(severed_at)
 
-# The 15-point Kronrod rule and its 7-point Gauss rule on [−1, 1], from the outermost node to the centre.
-_NODES = np.array(
-    [
-        0.991455371120813,
-        0.949107912342759,
-        0.864864423359769,
-        0.741531185599394,
-        0.586087235467691,
-        0.405845151377397,
-        0.207784955007898,
-        0.0,
-    ]
-)
-_KRONROD = np.array(
-    [
-        0.022935322010529,
-        0.063092092629979,
-        0.104790010322250,
-        0.140653259715525,
-        0.169004726639267,
-        0.190350578064785,
-        0.204432940075298,
-        0.209482141084728,
-    ]
-)
-_GAUSS = np.array([0.0, 0.129484966168870, 0.0, 0.279705391489277, 0.0, 0.381830050505119, 0.0, 0.417959183673469])
+# Rows of node on [0, 1], Kronrod weight and Gauss weight. The 7-point rule is enough for a power law in a plate.
+# A threshold, a fast end or a polynomial geometry factor can deceive its error estimate, and gets the 15-point rule.
+# fmt: off
+_RULES = np.array([
+    [0.0,               0.450916538658474, 0.888888888888889],
+    [0.434243749346803, 0.401397414775962, 0.0],
+    [0.774596669241483, 0.268488089868333, 0.555555555555556],
+    [0.960491268708020, 0.104656226026467, 0.0],
+
+    [0.0,               0.209482141084728, 0.417959183673469],
+    [0.207784955007898, 0.204432940075298, 0.0],
+    [0.405845151377397, 0.190350578064785, 0.381830050505119],
+    [0.586087235467691, 0.169004726639267, 0.0],
+    [0.741531185599394, 0.140653259715525, 0.279705391489277],
+    [0.864864423359769, 0.104790010322250, 0.0],
+    [0.949107912342759, 0.063092092629979, 0.129484966168870],
+    [0.991455371120813, 0.022935322010529, 0.0],
+])
+# fmt: on
 _TOLERANCE = 1e-4  # on the Gauss rule; the Kronrod value that is kept is far closer
 
 
@@ -71,6 +64,8 @@ def _critical_size(shape: int, width: float, ratio: float, low: float, high: flo
     """Where the unit intensity reaches `ratio`, or `high` if it does not. Regula falsi with Illinois' rule."""
     if shape == INFINITE_PLATE:
         return min(high, ratio**2 / math.pi)
+    if shape == CENTRE_CRACK:
+        high = min(high, ratio**2 / math.pi)
     # In this form the function is nearly straight, even where K is unbounded.
     at_low = low * (1 - (ratio / unit_intensity(shape, low, width)) ** 2)
     at_high = high * (1 - (ratio / unit_intensity(shape, high, width)) ** 2)
@@ -90,20 +85,28 @@ def _critical_size(shape: int, width: float, ratio: float, low: float, high: flo
 
 
 @in_kernels
+def _cycles_per_log_size(shape: int, case: Array, a: float) -> float:
+    return a * math.exp(-log_rate(case, case[6] * unit_intensity(shape, a, case[7])))
+
+
+@in_kernels
 def _integral(shape: int, case: Array, start: float, end: float, ends: Array) -> float:
     """Panels are taken from the start, where most of the life is, and halved until each is within tolerance."""
-    stress, width = case[6], case[7]
+    is_gentle = case[3] == 0 and case[5] == 0 and shape in (INFINITE_PLATE, CENTRE_CRACK)
+    first, last = (0, 4) if is_gentle else (4, 12)
     total, depth = 0.0, 0
     ends[0] = end
     while depth >= 0:
         half, centre = (ends[depth] - start) / 2, (ends[depth] + start) / 2
-        kronrod = gauss = 0.0
-        for node in range(-7, 8):
-            position = 7 - abs(node)
-            log_a = centre + math.copysign(half * _NODES[position], node)
-            value = math.exp(log_a - log_rate(case, stress * unit_intensity(shape, math.exp(log_a), width)))
-            kronrod += _KRONROD[position] * value
-            gauss += _GAUSS[position] * value
+        middle = math.exp(centre)
+        value = _cycles_per_log_size(shape, case, middle)
+        kronrod, gauss = _RULES[first, 1] * value, _RULES[first, 2] * value
+        for node in range(first + 1, last):
+            factor = math.exp(half * _RULES[node, 0])
+            value = _cycles_per_log_size(shape, case, middle * factor)
+            value += _cycles_per_log_size(shape, case, middle / factor)
+            kronrod += _RULES[node, 1] * value
+            gauss += _RULES[node, 2] * value
         if half * abs(kronrod - gauss) > _TOLERANCE * (total + half * kronrod) and depth < len(ends) - 1:
             depth += 1
             ends[depth] = centre

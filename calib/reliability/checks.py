@@ -60,7 +60,7 @@ def against_sample(curve: Sequence[Record], failures: Array, count: int, method:
     from scipy.stats import binom
 
     for point, seen in zip(curve, failures, strict=True):
-        pf = point["pf"]
+        pf = None if point["is_upper_bound"] else point["pf"]
         if (
             pf is not None
             and min(binom.cdf(seen, count, pf), binom.sf(seen - 1, count, pf)) < 1e-5

@@ -8,7 +8,9 @@ PROPAGATION = (
     Option("inputs", "Constants, distributions, or expressions of other inputs", "table", {}),
     Option("method", "How to find the probability", default="auto", choices=tuple(METHODS)),
     Option("also", "Further methods, to show side by side", "list", []),
-    Option("at", "The lives at which to give the probability; by default a spread of them", "numbers", lower=TINY),
+    Option(
+        "at", "The lives, in `at_unit`, at which to give the probability (by default a spread)", "numbers", lower=TINY
+    ),
     Option("at_unit", "The unit of `at` and of every life reported"),
     Option("target_pf", "Probabilities at which to give the life", "numbers", [], lower=1e-15, upper=0.999),
     Option("samples", "The number of samples; each method has its default", "count", lower=1, upper=limits.SAMPLES),

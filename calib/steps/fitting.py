@@ -77,7 +77,9 @@ def fit(model: str, data: Any, *, seed: int = 1, **keys: Any) -> "Fit":
 
 def read_for(earlier: "Fit", data: Any, reading: Mapping[str, Any]) -> Table:
     """New rows for a fitted model, in that fit's units."""
-    return read_checked(data, earlier.pinned(list(earlier.definition.columns)), **reading)
+    table = read_checked(data, earlier.pinned(list(earlier.definition.columns)), **reading)
+    earlier.definition.refuse_unlike(table)
+    return table
 
 
 def update(earlier: "Fit", data: Any, *, seed: int = 1, **keys: Any) -> "Fit":
@@ -118,6 +120,9 @@ def update(earlier: "Fit", data: Any, *, seed: int = 1, **keys: Any) -> "Fit":
         )
     verdict, finding = agreement(earlier, new)
     notes = [finding]
+    if not request.reading["where"] and any(note.message.startswith("`where`") for note in old.findings):
+        message = "The earlier rows were chosen with `where`, but all the new ones are used."
+        notes.append(Finding("rows", "warn", message, "Give the same `where` again if it applies to them."))
     if shared := sorted(set(old.get("specimen", [])) & set(new.get("specimen", []))):
         message = (
             f"Specimens {listed(shared)} are in both the old and the new data, and are taken as the same specimens."

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +15,7 @@ from calib.core.arrays import generator
 from calib.core.errors import InputError, listed, place, refuse_unknown
 from calib.core.expressions import parse_expression
 from calib.core.options import among, read_options
-from calib.core.records import Array, Record
+from calib.core.records import Array, Finding, Record
 from calib.core.units import STRESS_INTENSITY, conversion
 from calib.steps.fitting import Request
 from calib.tables.sources import read_text
@@ -67,6 +68,16 @@ def import_coda(model: str, index: File, chains: Sequence[File], data: Any = Non
     priors |= {name: float(values.flat[0]) for name, values in draws.items() if np.ptp(values) == 0}
     shape = next(iter(draws.values())).shape
     sample = Sample(draws, _effects(definition, table, draws), {})
+    read = {name for text in options["nodes"].values() for name in parse_expression(str(text)).names}
+    read |= {parameter.name.replace("[", "_").replace("]", "") for parameter in definition.parameters}
+    if unread := sorted(set(nodes) - read - {"deviance"}):
+        note = Finding(
+            "nodes",
+            "warn",
+            f"The nodes {listed(unread)} are not used by {model}.",
+            "Check that this is the model that was sampled.",
+        )
+        table = replace(table, findings=(*table.findings, note))
     return request.noted(
         summarised(definition, table, priors, sample, 1, {"imported": True, "chains": shape[0], "draws": shape[1]})
     )

@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from calib.calibration.models.bias import MEASUREMENT_BIAS, MEASUREMENT_ERROR
 from calib.core.errors import InputError
 from calib.core.options import SEED, Option, read_groups
@@ -51,7 +53,7 @@ def split(
     held = held_rows(
         columns,
         headers,
-        {"by": by, "fraction": fraction, "groups": None if groups is None else list(groups)},
+        {"by": by, "fraction": fraction, "groups": None if groups is None else np.array(groups).ravel().tolist()},
         SEED.read(seed),
     )
     return frame[~held], frame[held]
@@ -89,6 +91,8 @@ def compare(fits: Mapping[str, "Fit"] | Sequence["Fit"], *, by: str | None = Non
 
     from calib.validation.comparison import rank
 
+    if not isinstance(fits, Mapping | Sequence) or len(fits) < 2:
+        raise InputError("there is nothing to compare. Give a list or a mapping of two or more fits.")
     named = (
         fits
         if isinstance(fits, Mapping)

@@ -77,7 +77,7 @@ class Fits:
         return Found(name, copy, self.files.hash_of(copy))
 
     def audit_if_stored(self, found: Found, whole: bool) -> list[Finding]:
-        """A stored fit is checked again in each run that leans on it; if `whole`, with its validation or lack of one."""
+        """Check a stored fit again in each run that leans on it; if `whole`, its validation or lack of one too."""
         if not found.file.startswith("inputs/"):
             return []
         stored = self.open(found)

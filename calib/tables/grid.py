@@ -1,12 +1,13 @@
 """Find the header, the row of units and the data among the rows of a file."""
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 
 from calib.core import limits
 from calib.core.errors import InputError, shown
 from calib.core.units import is_unit
-from calib.tables.headers import is_missing, key, words
+from calib.tables.headers import is_missing, key, split_header, words
 from calib.tables.numbers import marks_for
 
 type Row = tuple[int, list[str]]
@@ -35,7 +36,7 @@ def grid_from_rows(rows: list[Row], source: str, origin: str, mark: str = "") ->
     limits.within(len(rows) - 2, limits.ROWS, f"rows in {source}", "Thin the data or split the file.")
     start, headers, first_data = _find_header(rows, source)
     limits.within(len(headers), limits.COLUMNS, f"columns in {source}", "Keep only the columns that are needed.")
-    data = [(line, cells) for line, cells in rows[first_data:] if not _is_comment(cells) and cells != rows[start][1]]
+    data = _without_notes([row for row in rows[first_data:] if row[1] != rows[start][1]], source)
     limits.within(len(data) * len(headers), limits.CELLS, f"cells in {source}", "Keep only what is needed.")
     numeric = _numeric_columns(data)
     for line, cells in data:
@@ -44,6 +45,11 @@ def grid_from_rows(rows: list[Row], source: str, origin: str, mark: str = "") ->
                 f"{source}, line {line}: {len(cells)} cells under a header of {len(headers)}. Give the row one "
                 "cell "
                 "for each column, quote numbers that hold the separator, and start notes with #."
+            )
+        if _repeats_header(cells, headers, numeric):
+            raise InputError(
+                f"{source}, line {line}: a second header, unlike the first, starts another table. Give each its own "
+                "file or sheet."
             )
     for line, cells in data[-6:]:
         if key(next(filter(None, cells))) in words("summary"):
@@ -62,9 +68,28 @@ def grid_from_rows(rows: list[Row], source: str, origin: str, mark: str = "") ->
     )
 
 
-def _is_comment(cells: list[str]) -> bool:
-    # "#3" may be a specimen; a note has no numbers in cells of their own.
-    return cells[0].startswith("#") and (cells[0][1:2] in ("", " ", "#") or not any(map(marks_for, cells[1:])))
+def _is_note(cells: list[str]) -> bool:
+    return cells[0].startswith("#") and not any(map(marks_for, cells[1:]))
+
+
+def _without_notes(rows: list[Row], source: str) -> list[Row]:
+    """A row of numbers that starts with # may be a specimen's name, or may have been struck out."""
+    rows = [row for row in rows if not _is_note(row[1])]
+    marked = [
+        line for line, cells in rows if cells[0].startswith("#") and not re.fullmatch(r"#[A-Z/0]+[!?]?", cells[0])
+    ]
+    if 0 < len(marked) < len(rows):
+        raise InputError(
+            f"{source}, line {marked[0]}: this row starts with # but has numbers. Delete the row, or delete the #."
+        )
+    return rows
+
+
+def _repeats_header(cells: list[str], headers: list[str], numeric: list[int]) -> bool:
+    columns = [i for i in numeric if i < len(headers)]
+    if any(marks_for(cells[i]) for i in columns):
+        return False
+    return any(cells[i] and key(split_header(cells[i])[0]) == key(split_header(headers[i])[0]) for i in columns)
 
 
 def _numeric_columns(rows: list[Row]) -> list[int]:
@@ -97,7 +122,7 @@ def _find_header(rows: list[Row], source: str) -> tuple[int, list[str], int]:
 
     for position in range(min(len(rows) - 1, 500)):
         if not is_header(position):
-            if all(map(marks_for, cells_at(position))) and not _is_comment(rows[position][1]):
+            if all(map(marks_for, cells_at(position))) and not rows[position][1][0].startswith("#"):
                 break
             continue
         headers, below = rows[position][1], position + 1

@@ -47,6 +47,16 @@ def readings(header: str) -> Iterator[tuple[str, str | None]]:
             yield header[: gap.start()], header[gap.end() :]
 
 
+def names_a_scale(header: str) -> bool:
+    """As in "rate x 1e-3 [mm/cycle]", "log N" or "2a", whose values are not in the unit that the header gives."""
+    name, unit = split_header(header)
+    text = unicodedata.normalize("NFKC", name if unit is None or is_unit(unit) else header)
+    scale = (
+        r"[x×*/]\s*(10(?!\d)|10\d\b|1[,. ]?000|1e)|\b10\^|\b1e[-+]?\d|thousand|million|^(ln|lg|log\d*)\b|^2\s*[ac]\b"
+    )
+    return bool(re.search(scale, text, re.I)) and not usual_names("cycles").get(key(name))
+
+
 def identifier(header: str) -> str:
     """The name by which `where` and `by` know a column that the model does not read."""
     return re.sub(r"\W+", "_", split_header(header)[0]).strip("_")

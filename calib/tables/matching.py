@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from calib.core.errors import InputError, listed, refuse_unknown, unknown
-from calib.core.units import conversion, is_unit
+from calib.core.units import conversion, is_unit, parse_unit
 from calib.tables.grid import Grid
 from calib.tables.headers import is_missing, key, readings, split_header, usual_names, words
 from calib.tables.table import AS_GIVEN, WORKING, Column
@@ -18,6 +18,7 @@ class Match:
     position: int
     unit: str | None
     stated: bool = False
+    is_remarks: bool = False
 
 
 def match_columns(grid: Grid, wanted: Sequence[Column], named: Mapping[str, str]) -> dict[str, Match]:
@@ -35,6 +36,9 @@ def match_columns(grid: Grid, wanted: Sequence[Column], named: Mapping[str, str]
                 free = set(range(len(grid.headers))) - {match.position for match in matches.values()}
                 if found := _by_name(grid, column, sorted(free), exactly):
                     matches[column.name] = found
+    for name, match in matches.items():
+        if not match.stated and f"{grid.headers[match.position]}.1" in grid.headers:  # how pandas renames a repeat
+            raise InputError(f"{grid.source} has several columns for {name}. Stack tables that lie side by side.")
     for column in wanted:
         if column.kind == "flag" and not {column.name, FAILED} & {*matches, *named}:
             matches |= _by_words(grid, column.name, {match.position for match in matches.values()})
@@ -77,6 +81,10 @@ def _by_name(grid: Grid, column: Column, free: Sequence[int], exactly: bool) -> 
                     found.append(Match(position, unit))
                 break
     if len(found) > 1:
+        if len({grid.headers[match.position] for match in found}) == 1:
+            raise InputError(
+                f"{grid.source}: {len(found)} columns could each be {column.name}. Stack tables that lie side by side."
+            )
         same_case = [match for match in found if split_header(grid.headers[match.position])[0] == column.name]
         if len(same_case) == 1 and len(column.name) == 1:
             return same_case[0]
@@ -90,6 +98,8 @@ def _by_name(grid: Grid, column: Column, free: Sequence[int], exactly: bool) -> 
 def _suits(unit: str | None, column: Column) -> bool:
     if not unit or unit == "-" or column.unit in (AS_GIVEN, WORKING) or not is_unit(unit):
         return True
+    if "cycle" in (column.unit, *column.unit) and not parse_unit(unit)[1]:
+        return True  # "N (10³)"
     try:
         conversion(unit, column.unit)
     except InputError:
@@ -107,4 +117,4 @@ def _by_words(grid: Grid, flag: str, taken: set[int]) -> dict[str, Match]:
                 found.append(position)
     if len(found) > 1:
         raise InputError(f"{grid.source}: several columns mark censored rows. Say which with --column {flag}=HEADER.")
-    return {flag: Match(found[0], None)} if found else {}
+    return {flag: Match(found[0], None, is_remarks=True)} if found else {}

@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from calib.core.errors import InputError, listed, place, refuse_unknown, shown
-from calib.core.expressions import parse_expression
+from calib.core.expressions import Expression, parse_expression
 from calib.core.options import read_options
 from calib.core.records import Array, Record
-from calib.core.units import Conversion, conversion, is_unit, working_unit
+from calib.core.units import Conversion, conversion, is_unit, parse_unit, working_unit
 from calib.tables import plausibility
 from calib.tables.cells import decimal_mark, flags, numbers
 from calib.tables.grid import Grid
-from calib.tables.headers import identifier, is_missing, key, split_header, words
+from calib.tables.headers import identifier, is_missing, key, names_a_scale, split_header, words
 from calib.tables.matching import FAILED, Match, match_columns
 from calib.tables.options import READING
 from calib.tables.sources import candidates
@@ -65,9 +65,12 @@ def read_checked(data: Any, wanted: Sequence[Column], **reading: Any) -> Table:
     }
     reserved = {column.name for column in wanted} | {LINE, ORIGIN, ""}
     others = {name: position for name, position in others.items() if name not in reserved}
-    values |= {name: _other_column(grid, position, options["decimal"]) for name, position in others.items()}
+    further = {name: _other_column(grid, position, options["decimal"]) for name, position in others.items()}
+    values |= {name: column for name, (column, _) in further.items()}
     values |= {LINE: np.array(grid.lines), ORIGIN: np.full(len(grid.lines), grid.origin)}
-    units = {name: convert.unit for name, convert in conversions.items()}
+    units = {name: convert.unit for name, convert in conversions.items()} | {
+        name: unit for name, (_, unit) in further.items() if unit
+    }
     read_as = [
         {"column": name, "header": grid.headers[match.position], "unit": units.get(name, ""), "factor": None}
         | ({"factor": conversions[name].factor} if name in conversions else {})
@@ -81,7 +84,7 @@ def read_checked(data: Any, wanted: Sequence[Column], **reading: Any) -> Table:
             _check_values(whole, kept, column, grid.cells[matches[column.name].position], bounds.get(column.name))
     table = _with_censoring(whole, kept, wanted, bounds, grid, matches).take(kept)
     stated_sense = any(match.stated for name, match in matches.items() if name in ("runout", FAILED))
-    return replace(table, findings=tuple(plausibility.review(table, list(others), whole.rows, stated_sense)))
+    return replace(table, findings=tuple(plausibility.review(table, wanted, list(others), whole.rows, stated_sense)))
 
 
 def _conversions(
@@ -96,10 +99,20 @@ def _conversions(
         working = column.unit if isinstance(column.unit, str) else column.unit[0]
         if written == "-" or (working == "cycle" and written in ("N", "Nf", "n", "1")):
             written = None
+        elif working == "cycle" and written and is_unit(f"{written} cycle") and not parse_unit(written)[1]:
+            written = f"{written} cycle"  # "N (10³)"
         with place(f"{grid.source}, column '{header}'"):
+            is_scaled = names_a_scale(header)
+            if is_scaled and column.name not in stated:
+                raise InputError(
+                    "the header seems to give a multiple or a logarithm of the quantity. State what one unit of the "
+                    "column is, as in "
+                    f'--unit "{column.name}=1e3 {working}" or "{column.name}=0.5*mm" for a full length, or save plain '
+                    "values."
+                )
             if column.name in stated:
                 told = str(stated[column.name])
-                if written and is_unit(written) and not _same_unit(written, told):
+                if written and is_unit(written) and not is_scaled and not _same_unit(written, told):
                     raise InputError(f"the header says {written} but the unit is given as {told}. Correct one of them.")
                 written = told
             if working == AS_GIVEN:
@@ -147,7 +160,7 @@ def _values(
         if column.kind == "label":
             values[name] = np.array(cells, dtype=str)
         elif column.kind == "flag":
-            values[column.name] = flags(cells, name)
+            values[column.name] = flags(cells, name, matches[name].is_remarks)
         else:
             found, bounds[name] = numbers(cells, decimal_mark(grid, position, mark, conversions[name].unit == "cycle"))
             if column.flag == "no_growth":
@@ -162,17 +175,18 @@ def _values(
     return values, bounds
 
 
-def _other_column(grid: Grid, position: int, mark: str | None) -> Array:
+def _other_column(grid: Grid, position: int, mark: str | None) -> tuple[Array, str]:
     """A column that the model does not read: numbers in their working unit if it is all numbers, else text."""
     cells = grid.cells[position]
     try:
         values, bounds = numbers(cells, decimal_mark(grid, position, mark))
         unit = split_header(grid.headers[position])[1]
         if np.all((np.isfinite(values) & (bounds == "")) | np.array([is_missing(cell) for cell in cells])):
-            return conversion(unit, working_unit(unit))(values) if unit and is_unit(unit) else values
+            convert = conversion(unit, working_unit(unit)) if unit and is_unit(unit) else Conversion("")
+            return convert(values), convert.unit
     except InputError:
         pass  # A doubt about a column that nothing reads need not stop the run; as text it cannot be misread.
-    return np.array([cell[:200] for cell in cells], dtype=str)
+    return np.array([cell[:200] for cell in cells], dtype=str), ""
 
 
 def _selected(table: Table, where: str | None) -> Array:
@@ -181,6 +195,7 @@ def _selected(table: Table, where: str | None) -> Array:
     with place(f"{table.source}: where"):
         condition = parse_expression(where)
         values = dict(table)
+        _refuse_near_words(condition, table)
         for name in set(condition.names) & set(values):
             # Numbered specimens can be used in arithmetic, as in "specimen % 2 == 1".
             if values[name].dtype.kind == "U" and all(
@@ -201,6 +216,17 @@ def _selected(table: Table, where: str | None) -> Array:
             f"{table.source}: no row meets {shown(where)}. Values are compared in m, MPa, K, s and cycles."
         )
     return verdict == 1
+
+
+def _refuse_near_words(condition: Expression, table: Table) -> None:
+    """A word without its quotes, or in the wrong case, would select the wrong rows."""
+    named = [name for name in condition.names if name in table and table[name].dtype.kind == "U"]
+    present = {str(cell) for name in named for cell in set(table[name])}
+    by_case = {cell.casefold(): cell for cell in present}
+    for kind, item in condition.steps:
+        is_stray = item not in table if kind == "name" else kind == "value" and item not in present
+        if is_stray and isinstance(item, str) and item.casefold() in by_case:
+            raise InputError(f"write {item} as '{by_case[item.casefold()]}', in quotes and as the table has it.")
 
 
 def _check_values(table: Table, kept: Array, column: Column, cells: list[str], bounds: Array) -> None:

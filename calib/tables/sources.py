@@ -4,7 +4,7 @@ import hashlib
 import io
 import os
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,7 @@ from typing import Any
 from calib.core import limits
 from calib.core.errors import InputError, unknown
 from calib.tables.grid import Grid, grid_from_rows
-from calib.tables.table import LINE
+from calib.tables.table import FRAME, LINE
 from calib.tables.text_files import decodings, text_grid
 
 
@@ -59,7 +59,7 @@ def _sheets(content: bytes, source: str, origin: str, wanted: str | None) -> Ite
             sheet = book.get_sheet_by_name(name)
             cells = (sheet.total_height + 1) * (sheet.total_width + 1)
             limits.within(cells, limits.CELLS, f"cells in {source}", "Delete stray cells far from the table.")
-            sheets[name] = sheet.to_python(skip_empty_area=False)
+            sheets[name] = _unmerged(sheet.to_python(skip_empty_area=False), sheet.merged_cell_ranges or [])
     except (CalamineError, zipfile.BadZipFile) as error:
         raise InputError(f"cannot open {source} as a workbook ({error}). Save it again, without a password.") from None
     for name, rows in sheets.items():
@@ -68,6 +68,15 @@ def _sheets(content: bytes, source: str, origin: str, wanted: str | None) -> Ite
             yield grid_from_rows(text, f"{source}, sheet {name}", origin.replace("#", f", sheet {name}#"))
         except InputError as error:
             yield error
+
+
+def _unmerged(rows: list[list[Any]], ranges: list[tuple[tuple[int, int], tuple[int, int]]]) -> list[list[Any]]:
+    """A cell merged down a column stands for each of its rows. One merged into the row of units stays a header."""
+    for (top, left), (bottom, _) in ranges:
+        for row in rows[top + 1 : bottom + 1]:
+            if left < len(row) and any(isinstance(cell, int | float) for cell in row):
+                row[left] = rows[top][left]
+    return rows
 
 
 def _text(cell: object) -> str:
@@ -84,15 +93,18 @@ def _frame_grid(data: Any) -> Grid:
     import pandas as pd
 
     try:
-        frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame(dict(data))
+        is_one_row = isinstance(data, Mapping) and not any(map(pd.api.types.is_list_like, data.values()))
+        frame = data if isinstance(data, pd.DataFrame) else pd.DataFrame([data] if is_one_row else dict(data))
     except (TypeError, ValueError):
         raise InputError(f"cannot use {type(data).__name__} as a table. Give a path or a pandas DataFrame.") from None
+    if levels := [name for name in frame.index.names if name not in (None, LINE, *frame.columns)]:
+        frame = frame.reset_index(levels)  # a column that was made the index still counts
     limits.within(len(frame), limits.ROWS, "rows", "Thin the data.")
     columns = [column.astype(object).where(column.notna(), None) for _, column in frame.items()]
     cells = [[_text(cell) for cell in column] for column in columns]
     headers = [str(name) for name in frame.columns]
     content = hashlib.sha256(repr((headers, cells)).encode()).hexdigest()[:12]
-    grid = Grid("the DataFrame", f"the DataFrame#{content}", headers, cells, list(range(1, len(frame) + 1)))
+    grid = Grid(FRAME, f"{FRAME}#{content}", headers, cells, list(range(1, len(frame) + 1)))
     known = frame.attrs.get("calib", {})
     if "origin" in known and frame.index.name == LINE:
         grid = replace(grid, source=known["origin"].rpartition("#")[0], origin=known["origin"], lines=list(frame.index))

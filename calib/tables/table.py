@@ -15,6 +15,8 @@ AS_GIVEN = "as given"
 WORKING = "working"
 """The unit of a column of any dimension, converted to the working unit of that dimension."""
 LINE = "line"
+FRAME = "the DataFrame"
+"""The source of a table that has no file. Its rows are counted from 1."""
 ORIGIN = "origin"
 
 
@@ -82,7 +84,10 @@ class Table(Mapping[str, Array]):
         by_file: dict[str, list[int]] = {}
         for origin, line in zip(self[ORIGIN][rows], self[LINE][rows], strict=True):
             by_file.setdefault(origin.rpartition("#")[0], []).append(line)
-        return "; ".join(f"{file}, line{'s' * (len(found) > 1)} {listed(found)}" for file, found in by_file.items())
+        return "; ".join(
+            f"{file}, {'row' if file == FRAME else 'line'}{'s' * (len(found) > 1)} {listed(found)}"
+            for file, found in by_file.items()
+        )
 
     def refuse(self, wrong: Array, problem: str) -> None:
         if np.any(wrong):

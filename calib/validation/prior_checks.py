@@ -82,7 +82,7 @@ def prior_conflict(fit: Fit) -> Finding:
         graded(any(name in remote or to_prior[name] > 5 * SENSITIVE for name in torn), torn or remote or pressed),
         message,
         remedy,
-        to_prior[worst],
+        max(min(to_prior[name], to_data[name]) for name in scores),
         SENSITIVE,
     )
 

@@ -37,6 +37,7 @@ def misfit(fit: Fit) -> Finding:
 
     scores, inputs = residuals(fit)
     patterns = [pattern for name, x in inputs.items() for pattern in _patterns(name, x, scores)]
+    patterns += _offset(fit, scores)
     # The sizing model is the paper's straight line through absolute differences, and does not claim their shape.
     if 8 <= len(scores) and np.ptp(scores) > 0 and fit.model != "sizing":
         shape = shapiro(scores[:: -(-len(scores) // 5000)])
@@ -49,11 +50,25 @@ def misfit(fit: Fit) -> Finding:
             f"No trend, curvature or change of scatter in the residuals ({len(patterns)} tests, together at the "
             "1% level)."
         )
-        return Finding("misfit", "pass", message, "", max((share for _, share, _ in patterns), default=0.0), EXPLAINED)
+        return Finding("misfit", "pass", message, "", 0.0, EXPLAINED)
     said = "; ".join(f"{what} ({share:.0%} of the variance, p = {chance:.1g})" for what, share, chance in found)
     level = graded(found[0][1] > EXPLAINED and found[0][2] < 1e-4, True)
-    remedy = "Narrow the data with `where` to the range that the model describes, or choose a model that follows them."
+    remedy = "Check units and fixed values. Then narrow the data with `where`, or choose a model that follows them."
     return Finding("misfit", level, f"{said[0].upper()}{said[1:]}.", remedy, found[0][1], EXPLAINED)
+
+
+def _offset(fit: Fit, scores: Array) -> list[tuple[str, float, float]]:
+    """A fixed or imported coefficient can put the whole curve beside the data, which specimens' effects would hide."""
+    from scipy.special import ndtri
+    from scipy.stats import beta
+
+    if fit.effects is not None:
+        scores = ndtri(probability_below(fit, fit.definition.prepare(fit.table)))
+    share = float(np.mean(scores) ** 2 / np.mean(scores**2))
+    side = "above" if np.mean(scores) < 0 else "below"
+    return [(f"the curve lies {side} the data as a whole", share, beta.sf(share, 0.5, (len(scores) - 1) / 2))] * (
+        share > 0.5
+    )
 
 
 def _patterns(name: str, x: Array, scores: Array) -> Iterator[tuple[str, float, float]]:

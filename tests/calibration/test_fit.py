@@ -94,11 +94,19 @@ def test_an_update_equals_one_fit_of_all_the_data():
     assert_same_posterior(
         updated.nodes, calib.fit("walker", pd.concat([old, new]), priors={"n": "Normal(mean=3, sd=0.1)"}).nodes
     )
-    assert levels(updated.findings)["agreement"] == "pass"
     assert {row["node"]: row["narrowed_to"] < 1 for row in updated.estimates["moved"]}["n"]
     assert levels(calib.update(updated, rates(3, 30, C=1e-10)).findings)["agreement"] == "warn"
     with pytest.raises(InputError, match="count twice"):
         calib.update(updated, new)
+
+
+def test_new_data_from_the_same_law_are_seldom_said_to_disagree():
+    quick = {"draws": 200, "tune": 200, "chains": 2}
+    updates = (
+        calib.update(calib.fit("walker", rates(seed, 40), **quick), rates(seed + 1, 30)) for seed in range(1, 25, 2)
+    )
+    # The check's false alarms are at most 3.5%, so more than 3 in 12 has a chance below 0.001.
+    assert sum(levels(updated.findings)["agreement"] != "pass" for updated in updates) <= 3
 
 
 def test_changed_code_or_structure_gets_another_compiled_density(monkeypatch):
@@ -127,3 +135,8 @@ def test_a_script_without_a_main_guard_works_under_spawn_with_no_folder_to_cache
     )
     done = subprocess.run([sys.executable, "script.py"], capture_output=True, text=True, env=environment)
     assert done.stdout == "ok\n", done.stderr
+
+
+def test_saving_never_replaces_a_table(sheet_fit):
+    with pytest.raises(InputError, match="not replaced"):
+        sheet_fit.save(saved(rates(), "rates.csv"))

@@ -150,3 +150,11 @@ def test_validation_censors_held_out_run_outs():
     checked = calib.validate(fit, held)
     assert_recovers(checked.bias, b_m=np.log(1.5))
     assert levels(checked.findings)["bias"] == "pass"  # on the safe side
+
+
+def test_new_rows_must_have_the_fits_kind_of_stress():
+    fit = calib.fit("sn", lives(1, np.repeat([220, 300], 8)), stress_kind="amplitude")
+    ranges = lives(2, [440, 500, 600]).rename(columns={"stress [MPa]": "Stress range [MPa]"})
+    for use in (calib.validate, calib.update, calib.Fit.predict):
+        with pytest.raises(InputError, match="stress range, but the fit is in stress amplitude"):
+            use(fit, ranges)

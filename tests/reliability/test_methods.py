@@ -220,6 +220,7 @@ def test_a_margin_in_time_and_inputs_with_units():
     ("keys", "cause"),
     [
         ({"g": "w - r * t", "inputs": {"w": "5 mm", "r": "0.5 mm/year"}, "at": [10]}, "at_unit is needed"),
+        ({"g": "S < L", "inputs": {"S": 1, "L": 2}}, "is a condition"),
         ({"life": "L", "inputs": {"L": "10 year"}, "at_unit": "cycle"}, "Correct at_unit"),
         (
             {"g": "top - (T0 + rise)", "inputs": {"top": "99 degC", "T0": "60 degC", "rise": "10 degC"}},

@@ -182,7 +182,7 @@ def test_life_lower_where_there_is_only_knowledge():
 def test_a_fixed_parameter_cannot_be_swapped_under_the_rest_of_the_curve():
     fit = calib.fit("walker", rates(ratios=[0.1]), priors={"lambda": 0.6})
     assert plate([fit], PLATE | {"lambda": 0.6}, at=[1e5], method="form").status == "ok"
-    with pytest.raises(InputError, match="fixed lambda at 0.6"):
+    with pytest.raises(InputError, match=r"fixed lambda at 0\.6"):
         plate([fit], PLATE | {"lambda": 0.8}, at=[1e5])
 
 

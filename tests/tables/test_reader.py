@@ -92,6 +92,8 @@ def test_the_same_table_however_it_is_saved(way, name, columns):
         ("stress_MPa,life [kilocycles],broken\n200,12.5,yes\n180,20,no", [12500, 20000], [0, 1]),
         ("S [MPa],Reversals,note\n200,1000,\n180,4000,run-out", [500, 2000], [0, 1]),
         ("S,N,RO flag\n(MPa),(10^3 cycles),\n200,1,failed\n180,4,RO", [1000, 4000], [0, 1]),
+        ("S [MPa],N (10³),Remarks\n200,1,surface pore\n180,4,run-out (stopped)", [1000, 4000], [0, 1]),
+        ("no,S [MPa],N,Ergebnis\n# 1,200,1000,Bruch\n#2,180,4000,DL", [1000, 4000], [0, 1]),
         ("S [MPa],N,runout\n200,1.5×10^3,\n180,4000,x", [1500, 4000], [0, 1]),
     ],
 )
@@ -118,7 +120,9 @@ def test_numbers_and_run_outs(text, cycles, runout):
         ("S [MPa],N,runout\n200,100,0\n180,300,\n170,400,1", "line 3.*whether the row is censored"),
         ("S [mm],N\n200,100\n180,300", "no column for stress"),
         ("stress [mm],N\n200,100\n180,300", "cannot be converted to MPa"),
-        ("S [MPa],N [x10^3]\n200,100\n180,300", "cannot read the unit"),
+        ("S [MPa],N [x10^3]\n200,100\n180,300", "multiple or a logarithm"),
+        ("id,S [MPa],N\n1,200,100\n# 2,180,300\n3,170,400", "line 3.*starts with #"),
+        ("S [MPa],N\n200,100\n190,200\nS [ksi],N\n28,300", "line 4: a second header"),
         ("200,100\n180,300", "no header"),
         ("", "no rows"),
     ],
@@ -225,3 +229,40 @@ def test_any_file_is_a_table_or_a_clear_error(tmp_path_factory, content):
         assert len(calib.read_table(path).columns) > 0
     with contextlib.suppress(InputError):
         assert np.all(read_checked(path, LIVES)["cycles"] > 0)
+
+
+@pytest.mark.parametrize("header", ["Cycles x10^3", "N / 1000", "Life (x1000)", "log N"])
+def test_a_multiplier_in_a_header_is_never_dropped(header):
+    frame = pd.DataFrame({"S [MPa]": [200, 180], header: [100, 300]})
+    with pytest.raises(InputError, match="multiple or a logarithm"):
+        read_checked(frame, LIVES, columns={"cycles": header})
+    assert read_checked(frame, LIVES, columns={"cycles": header}, units={"cycles": "1e3 cycle"})["cycles"][0] == 1e5
+
+
+def test_a_full_length_is_not_taken_for_a_half_length():
+    frame, wanted = pd.DataFrame({"2a [mm]": [18, 20]}), [calib.Column("a", "m")]
+    with pytest.raises(InputError, match="full length"):
+        read_checked(frame, wanted, columns={"a": "2a"})
+    assert read_checked(frame, wanted, columns={"a": "2a"}, units={"a": "0.5*mm"})["a"].tolist() == [0.009, 0.01]
+
+
+def test_dataframes_keep_their_index_and_merged_cells_their_rows():
+    indexed = pd.read_csv(awkward("rates_clean.csv")).set_index(["specimen", "R"])
+    indexed.to_excel("merged.xlsx")
+    reference = read_checked(awkward("rates_clean.csv"), RATES)
+    for table in (read_checked(indexed, RATES), read_checked("merged.xlsx", RATES)):
+        assert_same(table, reference, ["dK", "R", "dadN"])
+        assert table["specimen"].tolist() == reference["specimen"].tolist()
+
+
+def test_unread_columns_that_may_matter_are_warned_of():
+    assert levels(from_text("S [MPa],N,Result\n200,1e5,a\n190,2e5,a\n180,3e6,b").findings) == {"runouts": "warn"}
+    assert levels(from_text("S [MPa],N,R\n200,1e5,-1\n180,3e5,0.5").findings) == {"unread": "warn"}
+    renamed = pd.read_csv(awkward("rates_clean.csv")).rename(columns={"specimen": "Specimen Ref"})
+    assert levels(read_checked(renamed, RATES).findings) == {"unread": "warn"}
+
+
+@pytest.mark.parametrize("where", ["specimen != 'a1'", "specimen == A1"])
+def test_a_word_in_the_wrong_case_or_without_quotes(where):
+    with pytest.raises(InputError, match="as 'A1', in quotes"):
+        read_checked(awkward("rates_clean.csv"), RATES, where=where)

@@ -150,3 +150,7 @@ def test_a_rerun_sees_through_matching_hashes():
     saved(rates(C=7e-11), copy)
     manifest.write_text(manifest.read_text().replace(old, file_sha256(copy)))
     assert (cli("audit", "run").code, cli("audit", "run", "--rerun").code) == (0, 1)
+
+
+def test_a_curve_beside_all_its_data():
+    assert fitted(rates(), "--prior", "C=6e-8", "--prior", "n=3.2", "--prior", "lambda=0.6")["misfit"] == "fail"

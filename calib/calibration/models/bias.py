@@ -12,7 +12,7 @@ from calib.core.records import Array, Finding, Record, Values
 from calib.tables.table import AS_GIVEN, SPECIMEN, Column, Table
 
 MEASUREMENT_BIAS = Option("b_e", "Mean of ln(true/measured)", "number", 0.0, lower=-5, upper=5)
-MEASUREMENT_ERROR = Option("s_e", "Standard deviation of ln(true/measured)", "number", 0.0, lower=0, upper=5)
+MEASUREMENT_ERROR = Option("s_e", "Standard deviation of ln(true/measured)", "number", 0.0, lower=0, upper=2)
 CENSOR = "censored side"
 """A column that validation adds. No header in a file can get this name."""
 

@@ -76,6 +76,13 @@ class LifeModel(ModelBase):
         with np.errstate(all="ignore"):
             return (self.log_survival(p, d, life * 0.9999) - self.log_survival(p, d, life * 1.0001)) / (2e-4 * life)
 
+    def refuse_unlike(self, table: Table) -> None:
+        fitted, found = self.settings["stress_kind"], kind_in_header(table.header("stress"), None)
+        if fitted and found and fitted != found:
+            raise InputError(
+                f"{table.source} gives the stress {found}, but the fit is in stress {fitted}. Convert the column."
+            )
+
     def learn_lives(self, table: Table) -> Record:
         kind = kind_in_header(table.header("stress"), self.settings["stress_kind"])
         return {"stress_kind": kind, "life_unit": table.units["cycles"]}
@@ -109,6 +116,7 @@ class LifeModel(ModelBase):
                         "credibility": sure,
                         "design_life": design,
                         "best_estimate": interval(lives)["median"],
+                        "unit": table.units["cycles"],
                     }
                 )
         return {"design_lives": rows, "stress_kind": self.settings["stress_kind"]}

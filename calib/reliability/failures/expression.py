@@ -1,6 +1,7 @@
 """A limit state of the user's own: an expression, or a vectorised Python function."""
 
 import inspect
+import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -39,6 +40,10 @@ class ExpressionModel(FailureModel):
         self.is_open = not callable(body := settings["life" if self.gives_life else "g"])
         with place("life" if self.gives_life else "g"):
             self.body = parse_expression(body) if self.is_open else _Function(body, given)
+        if isinstance(self.body, Expression) and self.body.is_condition:
+            raise InputError(
+                f'{shown(body)} is a condition. Give a number that is negative at failure, as in "strength - load".'
+            )
         self.is_timed = "t" in self.body.names and "t" not in given
         if self.gives_life or self.is_timed:
             unit = settings["at_unit"] and working_unit(settings["at_unit"])
@@ -224,7 +229,10 @@ class _Function:
         count = count_of(v)
         # Copies, so that a function that works in place cannot spoil the draws.
         own = {name: np.array(np.broadcast_to(v[name], count)) for name in (v if self.takes_all else self.names)}
-        if self.takes_mapping:
-            return self.function(own)
         named = {argument: own.pop(name) for argument, name in self.arguments.items()}
-        return self.function(**named, **own)
+        try:
+            return self.function(own) if self.takes_mapping else self.function(**named, **own)
+        except (TypeError, ValueError) as error:
+            if not re.search("truth value of an array|arrays can be converted to Python scalars", str(error)):
+                raise
+            raise InputError("the function gets arrays. Use NumPy's functions, and np.where in place of if.") from error
