@@ -1,5 +1,6 @@
 """The array functions that an equation may use, so that one text serves NumPy and PyTensor alike."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -92,6 +93,13 @@ def generator(seed: int, *purpose: int | str) -> np.random.Generator:
 
     key = [crc32(part.encode()) if isinstance(part, str) else part for part in purpose]
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=key)))
+
+
+type Normals = Callable[[np.random.Generator, int], Array]
+
+
+def plain_normals(rng: np.random.Generator, count: int) -> Array:
+    return rng.standard_normal(count)
 
 
 def spread_out(count: int, most: int) -> Array:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from calib.core.arrays import Normals, plain_normals
 from calib.core.errors import InputError, shown, unknown
 from calib.core.records import Array
 from calib.core.units import NUMBER, Conversion
@@ -154,12 +155,12 @@ class Distribution:
         x[~low] = self.uncut.isf(above + kept * ndtr(-z[~low]))
         return np.clip(x, self.lower, self.upper)
 
-    def draw(self, rng: np.random.Generator, count: int) -> Array:
+    def draw(self, rng: np.random.Generator, count: int, normals: Normals = plain_normals) -> Array:
         if self.family == "Uniform":
             return rng.uniform(self.lower, self.upper, count)
         if self.family == "Gumbel" and not self._is_cut:
             return self.arguments[0] - self.arguments[1] * np.log(rng.standard_exponential(count))
-        return self.from_normal(rng.standard_normal(count))
+        return self.from_normal(normals(rng, count))
 
 
 def split_distribution(text: object) -> tuple[Distribution, str] | None:

@@ -52,10 +52,10 @@ class Option:
 
         try:
             number, unit = quantity(value, self.unit)
-        except InputError as error:
+        except InputError:
             if self.unit:
                 raise
-            raise InputError(f"{error} {self.help}: a plain number is enough.") from None
+            raise InputError(f"{shown(value)} is not a plain number. Give one, with no unit: {self.help}.") from None
         if not self.lower <= number <= self.upper:
             bounds = [
                 f"{word} {x:,.12g}"

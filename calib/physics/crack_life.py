@@ -60,12 +60,24 @@ def log_rate(law: Array, K: float) -> float:
 
 
 @in_kernels
+def _secant_angle(k: float) -> float:
+    """The root of θ = k cos θ, by Newton's method from that of its quadratic approximation."""
+    angle = 2 * k / (1 + math.sqrt(1 + 2 * k * k))
+    for _ in range(20):
+        step = (angle - k * math.cos(angle)) / (1 + k * math.sin(angle))
+        angle -= step
+        if abs(step) < 1e-5 * angle:  # what is left is below its square
+            break
+    return angle
+
+
+@in_kernels
 def _critical_size(shape: int, width: float, ratio: float, low: float, high: float) -> float:
     """Where the unit intensity reaches `ratio`, or `high` if it does not. Regula falsi with Illinois' rule."""
     if shape == INFINITE_PLATE:
         return min(high, ratio**2 / math.pi)
     if shape == CENTRE_CRACK:
-        high = min(high, ratio**2 / math.pi)
+        return min(high, width / math.pi * _secant_angle(ratio**2 / width))
     # In this form the function is nearly straight, even where K is unbounded.
     at_low = low * (1 - (ratio / unit_intensity(shape, low, width)) ** 2)
     at_high = high * (1 - (ratio / unit_intensity(shape, high, width)) ** 2)

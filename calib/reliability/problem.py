@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from calib.core.arrays import sobol_normals
+from calib.core.arrays import Normals, plain_normals, sobol_normals
 from calib.core.errors import InputError, listed
 from calib.core.records import Array, Values
 from calib.reliability.failure import FailureModel
@@ -77,7 +77,9 @@ class Problem:
             start += len(source.axes)
         return self.completed(values)
 
-    def drawn(self, rng: np.random.Generator, count: int, quasi: bool = False) -> tuple[dict[str, Array], Array]:
+    def drawn(
+        self, rng: np.random.Generator, count: int, quasi: bool = False, normals: Normals = plain_normals
+    ) -> tuple[dict[str, Array], Array]:
         """Values of `count` parts on the posterior's own draws, and any coordinates of their variability."""
         from scipy.special import ndtr
 
@@ -88,10 +90,8 @@ class Problem:
         shares = rng.random((count, len(self.knowledge)))
         if self.root is not None:
             return self.on_rows(rng.standard_normal((count, size)), shares), None
-        values = {name: distribution.draw(rng, count) for name, distribution in self.inputs.random.items()}
-        return self.completed(
-            values | {name: rng.standard_normal(count) for name in self.normals} | self.known(shares)
-        ), None
+        values = {name: distribution.draw(rng, count, normals) for name, distribution in self.inputs.random.items()}
+        return self.completed(values | {name: normals(rng, count) for name in self.normals} | self.known(shares)), None
 
     def on_rows(self, u: Array, shares: Array) -> dict[str, Array]:
         return self.completed(self.variability(u) | self.known(shares))

@@ -149,6 +149,7 @@ def _draw(figure: Any, axes: Any, series: Series, log: str) -> bool:
                 rasterized=True,
             ),
             ax=axes,
+            label=series.label,
         )
         axes.set_facecolor("#EEF2F5")
         axes.grid(False)

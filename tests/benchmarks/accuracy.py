@@ -7,7 +7,7 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).resolve().parent.parent))
 
-from support import PROBLEMS, levels, measured
+from support import DATA, PROBLEMS, levels, measured
 
 import calib
 
@@ -17,6 +17,22 @@ PANELS = {"a0": "9 mm", "a_final": "49.8 mm", "width": "152.4 mm", "stress_max":
 
 def row(*cells):
     print(f"| {' | '.join(map(str, cells))} |", flush=True)
+
+
+def references():
+    def show(label, nodes, *names, key="mean"):
+        row(label, *(f"{name} {nodes[name][key]:.4g} ± {nodes[name]['sd']:.2g}" for name in names))
+
+    show("2014-T6", calib.fit("walker", measured("faa_2014-T6.csv")).nodes, "C", "n", "lambda", "s")
+    train, held = calib.split(measured("faa_2014-T6.csv"), by="series", groups=[2, 4])
+    show("its split", calib.validate(calib.fit("walker", train), held).bias.nodes, "b_m", "s_m")
+    show("Table 4", calib.fit("sizing", DATA / "synthetic_sizing_pairs.csv").nodes, "b", "m", "s")
+    show("Table 5", calib.fit("bias", DATA / "synthetic_bias_pairs.csv", s_e=0.16).nodes, "b_m", "s_m", "F_m")
+    laminate = calib.fit("fatigue-limit", measured("laminate_panel.csv")).nodes
+    show("laminate", laminate, "b0", "b1", "sigma", "mu_gamma", "sigma_gamma", key="median")
+    show("superalloy", calib.fit("sn", measured("nelson_superalloy.csv")).nodes, "slope", "shape", key="median")
+    inclusions = calib.fit("defect-maxima", measured("steel_inclusion_maxima.csv")).nodes
+    show("inclusions", inclusions, "loc", "scale", key="median")
 
 
 def methods():
@@ -118,6 +134,6 @@ def twins():
 
 
 if __name__ == "__main__":
-    for table in (methods, virkler, twins):
+    for table in (references, methods, virkler, twins):
         if table.__name__ in (sys.argv[1:] or [table.__name__]):
             table()

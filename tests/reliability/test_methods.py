@@ -7,7 +7,9 @@ from support import PROBLEMS, levels
 
 import calib
 from calib import InputError
+from calib.core.arrays import generator
 from calib.core.expressions import parse_expression
+from calib.reliability.normals import compiled_normals
 
 NORMALS = {"x1": "Normal(mean=0, sd=1)", "x2": "Normal(mean=0, sd=1)"}
 
@@ -141,6 +143,13 @@ def test_nan_is_an_error_that_names_the_input(method):
     inputs = {"load": "Normal(mean=0, sd=1)", "area": "Normal(mean=2, sd=1)"}
     with pytest.raises(InputError, match=r"NaN.*such as area = -"):
         calib.propagate("expression", g="3 + sqrt(area) - load", inputs=inputs, method=method)
+
+
+def test_a_long_run_draws_the_same_normals_as_a_short_one():
+    ours, numpys = compiled_normals(generator(1, "a"), 100_000), generator(1, "a").standard_normal(100_000)
+    np.testing.assert_allclose(ours, numpys, rtol=1e-12)
+    (point,) = solved("RP8", method="monte-carlo", samples=5e6).curve
+    assert point["pf"] == pytest.approx(PROBLEMS["RP8"]["pf"], abs=4 * point["pf_error"])
 
 
 def test_stopping_at_a_precision():

@@ -79,7 +79,7 @@ def paths_chart(times: Array, sizes: Array, time_label: str, marks: Series | Non
     series = [Series("faint", time, 1e3 * size) for time, size in zip(times[:60], sizes[:60], strict=True)]
     caption = "Each line is one simulated part, up to its failure."
     return Chart(
-        "Sample paths", f"Life [{time_label}]", "Size [mm]", [*series, marks] if marks else series, caption=caption
+        "Sample paths", f"Age [{time_label}]", "Size [mm]", [*series, marks] if marks else series, caption=caption
     )
 
 

@@ -155,7 +155,15 @@ class SurfaceGrowth(CrackGrowth):
                     )
                 )
         caption = "At about equal intervals of cycles, for the part of median life."
-        return Chart("Crack fronts", "Along the surface [mm]", "Depth [mm]", series, caption=caption, to_scale=True)
+        caption += " Orange fronts are those of the enveloping crack." * self.is_twin
+        return Chart(
+            "Crack fronts",
+            "Along the surface [mm]",
+            "Height above the surface [mm]",
+            series,
+            caption=caption,
+            to_scale=True,
+        )
 
     def _trends(self, part: Values) -> Iterator[Chart]:
         ranges = {

@@ -316,7 +316,7 @@ class WeakestLink(FailureModel):
             )
             return Chart(title, along[1], title, [Series("points", along[0][shown], values[shown])], caption=caption)
         x, y = (1e3 * self.elements[name][shown] for name in axes)
-        series = Series("map", x, y, extra=values[shown])
+        series = Series("map", x, y, title, extra=values[shown])
         return Chart(title, f"{axes[0]} [mm]", f"{axes[1]} [mm]", [series], caption=caption)
 
     def _sensitivity(self, typical: Values, role: str) -> Chart:

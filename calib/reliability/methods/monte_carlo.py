@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from calib.core import progress
-from calib.core.arrays import generator
+from calib.core.arrays import generator, plain_normals
 from calib.core.records import Array, Finding
 from calib.reliability.failure import some
 from calib.reliability.methods.task import Estimate, Task
@@ -17,6 +17,7 @@ from calib.reliability.problem import Problem
 KEPT = 10_000
 _BLOCKS_IN_JOB = 4
 _REPLICATES = 32
+_LONG_RUN = 5_000_000
 _ENOUGH_FAILURES = 100
 
 
@@ -35,7 +36,8 @@ def monte_carlo(task: Task) -> list[Estimate]:
     )
     sums, count, blocks = np.zeros((2, len(task.at))), 0, 0
     kept: list[dict[str, Array]] = []
-    with closing(task.workers.map(partial(_job, task.problem, task.at, task.seed, task.quasi), jobs)) as results:
+    job = partial(_job, task.problem, task.at, task.seed, task.quasi, most >= _LONG_RUN)
+    with closing(task.workers.map(job, jobs)) as results:
         for failures, evaluated, failed in results:
             sums += [failures.sum(axis=0), (failures**2).sum(axis=0)]
             count, blocks = count + evaluated, blocks + len(failures)
@@ -54,11 +56,16 @@ def monte_carlo(task: Task) -> list[Estimate]:
 
 
 def _job(
-    problem: Problem, at: Array, seed: int, quasi: bool, blocks: Sequence[tuple[int, int]]
+    problem: Problem, at: Array, seed: int, quasi: bool, is_long: bool, blocks: Sequence[tuple[int, int]]
 ) -> tuple[Array, int, list[dict[str, Array]]]:
+    normals = plain_normals
+    if is_long:
+        from calib.reliability.normals import compiled_normals
+
+        normals = compiled_normals
     failures, failed = [], []
     for number, count in blocks:
-        v, _ = problem.drawn(generator(seed, "block", number), count, quasi)
+        v, _ = problem.drawn(generator(seed, "block", number), count, quasi, normals)
         margins = problem.margins(v, at, count)
         problem.refuse_undefined(v, margins)
         failures.append(np.count_nonzero(margins < 0, axis=0))
