@@ -16,7 +16,8 @@ settings.load_profile("seeded")
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    # CI installs every tool, but it cannot fetch the third-party data.
+    if report.skipped and os.environ.get("CI") and "CALIB_REFERENCE_DATA" not in str(report.longrepr):
         report.outcome, report.longrepr = "failed", f"Skipped, which CI does not allow: {report.longrepr}"
     return report
 
