@@ -55,7 +55,7 @@ class Task:
     def block(self) -> int:
         """Small enough for the processor's cache, and a power of two for Sobol points."""
         return 1 << int(
-            np.log2(np.clip(600_000 / max(self.problem.size, len(self.at), self.problem.failure.cost * 4), 512, 32768))
+            np.log2(np.clip(600_000 / max(self.problem.size, len(self.at), self.problem.failure.cost * 4), 512, 65536))
         )
 
     def only(self, time: float) -> "Task":
