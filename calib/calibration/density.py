@@ -4,6 +4,7 @@ import atexit
 import ctypes
 import inspect
 import os
+import pickle
 import shutil
 import sys
 import tempfile
@@ -11,6 +12,7 @@ import threading
 import types
 import warnings
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +21,7 @@ import numpy as np
 from calib.calibration.coordinates import Slot
 from calib.calibration.model import Data, ModelBase
 from calib.core import progress
-from calib.core.cache import PACKAGE, cache_folder, digest, source_digest, versions, writable
+from calib.core.cache import PACKAGE, cache_folder, digest, forget_compiled, source_digest, versions, writable
 from calib.core.records import Array
 
 # Numba caches only functions that have a file, so each density gets one. On a cache hit `density` is never needed.
@@ -158,31 +160,31 @@ def _load(
                 module.expand
             )
 
-    def build() -> None:
-        progress.tell(f"Compiling the {model.name} model" + " (kept for next time)" * bool(file))
+    def built(cache: bool) -> tuple[Any, Any]:
+        progress.tell(f"Compiling the {model.name} model" + " (kept for next time)" * cache)
         _give_pytensor_a_folder()
-        from calib.calibration.graph import build_density
+        from calib.calibration.graph import build_density, compiling
 
-        with warnings.catch_warnings(action="ignore"):
-            vars(module)["density"] = build_density(model, slots, shapes)
+        def attempt(reuse_pieces: bool) -> tuple[Any, Any]:
+            with compiling(reuse_pieces):
+                vars(module)["density"] = build_density(model, slots, shapes)
+                return functions(cache)
+
+        try:
+            return attempt(reuse_pieces=True)
+        except (EOFError, pickle.UnpicklingError):  # one of the pieces that PyTensor keeps is damaged
+            return attempt(reuse_pieces=False)
 
     if file:
-        try:
-            with FileLock(file.with_suffix(".lock")):
-                if file.exists():
-                    try:
-                        return functions(cache=True)
-                    except Exception:  # Whatever is wrong with the cached code, compiling again mends it.
-                        for stale in file.parent.glob(f"__pycache__/{name}.*"):
-                            stale.unlink()
-                build()
-                file.write_text(source, encoding="utf-8")
-                return functions(cache=True)
-        except OSError:
-            pass  # A full or read-only cache only costs time.
-    if "density" not in vars(module):
-        build()
-    return functions(cache=False)
+        # A full or read-only cache only costs time.
+        with suppress(OSError), FileLock(file.with_suffix(".lock")):
+            if file.exists():
+                with suppress(Exception):  # Whatever is wrong with the cached code, compiling again mends it.
+                    return functions(cache=True)
+            forget_compiled(name, file.parent)
+            file.write_text(source, encoding="utf-8")
+            return built(cache=True)
+    return built(cache=False)
 
 
 def _give_pytensor_a_folder() -> None:

@@ -1,6 +1,8 @@
 """A model as a PyMC model, and its log density and gradient as a Numba function. Only this file imports PyMC."""
 
-from collections.abc import Mapping, Sequence
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import pymc as pm
@@ -64,6 +66,16 @@ class TensorNamespace:
 
 
 TENSORS = TensorNamespace()
+
+
+@contextmanager
+def compiling(reuse_pieces: bool) -> Iterator[None]:
+    """Without fast maths, under which code fresh from the compiler rounds otherwise than the same code from disk."""
+    flags = pytensor.config.change_flags(
+        numba__fastmath=False, numba__cache=reuse_pieces and pytensor.config.numba__cache
+    )
+    with flags, warnings.catch_warnings(action="ignore"):
+        yield
 
 
 def build_density(model: ModelBase, slots: Sequence[Slot], shapes: Mapping[str, tuple[str, int]]) -> Any:

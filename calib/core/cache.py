@@ -27,6 +27,16 @@ def writable(folder: Path) -> bool:
     return True
 
 
+def forget_compiled(pattern: str, source_folder: Path) -> None:
+    """Delete Numba's files for the functions that match `pattern`, from each place where it may keep them."""
+    from numba import config
+    from platformdirs import user_cache_path
+
+    for folder in (source_folder / "__pycache__", config.CACHE_DIR, user_cache_path("numba")):
+        for file in Path(folder).rglob(f"{pattern}*.nb[ic]") if folder else ():
+            file.unlink(missing_ok=True)
+
+
 def digest(*parts: object) -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:24]
 
