@@ -14,6 +14,8 @@ from calib.tables.table import Column, Table
 
 type Data = dict[str, Array]
 """Numbers for the likelihood: scalars, and arrays with one entry a row along their first axis."""
+WIDENING = "scatter factor"
+"""Among a validated fit's parameters: how much wider than the model's own its scatter is taken to be."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +60,8 @@ class ModelBase:
     """What a reader of its posterior predictive check must allow for."""
     noises: ClassVar[int] = 1
     """How many standard normals `simulate` takes."""
+    likelihood_cost: ClassVar[int] = 1
+    """The work of its likelihood for each number of its data, against that of a plain curve."""
 
     columns: Sequence[Column] = ()
     parameters: Sequence[Parameter] = ()
@@ -135,6 +139,19 @@ class ModelBase:
 
     def median(self, p: Values, d: Data) -> Array:
         return self.simulate(p, d, [0.0] * self.noises)
+
+    def widened(self, p: Values, factor: Array) -> dict[str, Array]:
+        """The parameters that change when the scatter of the response is `factor` times as wide."""
+        return {WIDENING: factor}
+
+    def stretched(self, y: Array, median: Array, factor: Array) -> Array:
+        """A response `factor` times as far from its median. A power keeps a Weibull tail Weibull."""
+        return median * (y / median) ** factor
+
+    def outcome(self, p: Values, d: Data, z: Array) -> Array:
+        """As `simulate`, with any widening that no parameter of the model could take."""
+        y = self.simulate(p, d, z)
+        return self.stretched(y, self.median(p, d), p[WIDENING]) if WIDENING in p else y
 
     def derive(self, p: Values, z: Array) -> dict[str, Array]:
         """The derived parameters. `z` has a standard normal for each draw."""

@@ -37,18 +37,16 @@ def simulated(model: ModelBase, p: Values, d: Data, repeats: int = 1) -> Array:
     rng = generator(0, "predictive")
     z = rng.permutation(sobol_normals(count, model.noises, rng)).T[..., None]
     with np.errstate(all="ignore"):
-        return np.broadcast_to(model.simulate(repeated, d, z) * repeated.get("factor", 1.0), (count, length(d)))
+        return np.broadcast_to(model.outcome(repeated, d, z) * repeated.get("factor", 1.0), (count, length(d)))
 
 
-def quantiles(fit: "Fit", d: Data, levels: Sequence[float], own: bool = False, factor: Array = None) -> Array:
-    """Of shape (levels, rows). `own` rows are of the fit's specimens; `factor` has a correction for each draw."""
+def quantiles(fit: "Fit", d: Data, levels: Sequence[float], own: bool = False) -> Array:
+    """Of shape (levels, rows). `own` rows are of the fit's specimens."""
     draws = fit.count if length(d) <= 2000 else 1024
     repeats = int(np.clip(4_000_000 // (draws * length(d)), 1, 8))
     found = []
     for block in blocks(d, draws * repeats):
         p = fit.thinned(draws, block if own else None)
-        if factor is not None:
-            p["factor"] = factor.reshape(-1, 1)[np.linspace(0, fit.count - 1, min(draws, fit.count)).astype(int)]
         found.append(np.quantile(simulated(fit.definition, p, block, repeats), levels, axis=0, method="inverted_cdf"))
     return np.concatenate(found, axis=1)
 
@@ -81,9 +79,8 @@ def outside_calibration(fit: "Fit", table: Values) -> Array:
     return np.any(outside, axis=0)
 
 
-def predict(
-    fit: "Fit", conditions: Any, same_specimen: bool, reading: Record, factor: Array = None, status: str = OK
-) -> Any:
+def predict(fit: "Fit", conditions: Any, same_specimen: bool, reading: Record, status: str = OK) -> Any:
+    """If the fit's draws include a "factor", each draw's responses are multiplied by it."""
     from calib.tables.frames import table_frame
 
     model = fit.definition
@@ -95,11 +92,11 @@ def predict(
     if same_specimen:
         d["specimen"] = _known_specimens(fit, table)
     frame = table_frame(table)
-    for name, values in zip(QUANTILES, quantiles(fit, d, list(QUANTILES.values()), same_specimen, factor), strict=True):
+    for name, values in zip(QUANTILES, quantiles(fit, d, list(QUANTILES.values()), same_specimen), strict=True):
         frame[name] = values
     frame["unit"] = model.response_unit(fit.table)
     frame["extrapolated"] = outside_calibration(fit, table) if fit.table.rows else "unknown"
-    frame["bias_corrected"] = factor is not None
+    frame["bias_corrected"] = "factor" in fit.draws
     frame["status"] = status if fit.status == OK else fit.status
     if fit.table.synthetic:
         frame["synthetic"] = True

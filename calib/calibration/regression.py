@@ -146,6 +146,11 @@ class Model(ModelBase):
                 return -np.log(-NUMPY.log_ndtr(z))
         return z
 
+    def widened(self, p: Values, factor: Array) -> dict[str, Array]:
+        if self.likelihood == "weibull":
+            return {name: values / factor for name, values in p.items() if name.startswith("shape")}
+        return {"s": p["s"] * factor} if "s" in p else super().widened(p, factor)
+
     def simulate(self, p: Values, d: Data, z: Array) -> Array:
         effect = p["effect"] if "effect" in p else self.between(p) * z[1] if self.has_specimens else 0.0
         noise = self.spread(p, d, NUMPY) * self.noise(p, z[0])

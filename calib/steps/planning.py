@@ -106,8 +106,8 @@ def remaining_life(fit: "Fit", readings: Any, *, seed: int = 1, **keys: Any) -> 
     )
     table = replace(table, columns={"specimen": np.full(table.rows, "1")} | dict(table))
     ranges, p, parts = model.ranges(fit.table), fit.thinned(500), []
-    if corrections:  # longer lives are lower rates
-        p["C"] = p["C"] * np.exp(-corrections["b_m"][spread_out(fit.count, 500), None])
+    p |= {name: values[spread_out(fit.count, 500), None] for name, values in corrections.items()}
+    p["C"] = p["C"] * np.exp(-p.get("b_m", 0.0))  # longer lives are lower rates
     for name, rows in in_test_order(table).items():
         own = table.take(rows)
         own.refuse(

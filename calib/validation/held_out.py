@@ -1,25 +1,21 @@
 """Judge a fit on rows that it has not seen: the model bias, and how well its intervals cover."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
-from calib.calibration.calibrate import calibrate, shaped
 from calib.calibration.fit import Fit
 from calib.calibration.model import Data, take
-from calib.calibration.models.bias import CENSOR, Bias
 from calib.calibration.predictive import blocks, probability_below, simulated
-from calib.core.arrays import generator
 from calib.core.errors import InputError
 from calib.core.records import OK, Array, Finding, Record, graded, plain
-from calib.tables.table import LINE, ORIGIN, Table, numbered
+from calib.tables.table import Table, numbered
+from calib.validation.correction import Correction, paired_draws
 from calib.validation.families import as_family, chosen_family, ranked_families
 from calib.validation.leakage import leakage, refuse_seen
+from calib.validation.model_bias import bias_verdict, few_held_out, fit_bias, wider_scatter
+from calib.validation.own_scatter import own_scatter
 from calib.validation.validation import Validation
-
-UNSAFE_SIGN = {"rate": 1, "depth": 1, "size": 1, "life": -1, "strength": -1}
-"""The sign of b_m when the model errs on the unsafe side."""
 
 
 def judge(fit: Fit, held: Table, options: Record, seed: int) -> Validation:
@@ -43,12 +39,17 @@ def judge(fit: Fit, held: Table, options: Record, seed: int) -> Validation:
         findings.append(
             Finding("family", "warn", message, "If it was chosen on these same rows, its bias here is flattered.")
         )
-    centre, own_scatter, is_bounded = _centre(fit, d)
+    median, is_bounded = _bounded(fit, d)
+    findings += _unexplained(fit, rows, d, median, is_bounded)
     usable = is_bounded & (d["y"] > 0)
-    findings += _unexplained(fit, rows, d, centre, is_bounded)
-    bias = _bias(rows.take(usable), take(d, usable), centre[usable], options, seed) if model.name != "sizing" else None
-    if bias:
-        findings += [*bias.notes, *_bias_findings(bias, model.quantity, own_scatter)]
+    judged, bias, corrections = take(d, usable), None, {}
+    if model.name != "sizing" and usable.sum() >= 3 and abs(np.mean(judged.get("censor", 0))) < 1:
+        own = own_scatter(fit, judged)
+        bias = fit_bias(rows.take(usable), judged, own, options, seed)
+        findings += [*bias.notes, bias.convergence, bias_verdict(bias, model.quantity)]
+        findings += [*wider_scatter(fit, judged, bias, own), *few_held_out(fit, bias)]
+        draws = {name: values.ravel() for name, values in fit.draws.items()}
+        corrections = Correction.of(fit, held, bias)(draws, paired_draws(fit, bias))
     else:
         message = (
             "These rows give no model bias, which needs three or more positive results, not all censored on one side."
@@ -76,30 +77,21 @@ def judge(fit: Fit, held: Table, options: Record, seed: int) -> Validation:
         "families": families,
         "columns": held.read_as,
     }
-    corrections = _for_each_draw(fit, bias, take(d, usable), seed) if bias else {}
     return Validation(fit, held, bias, corrections, pit, plain(results), (*findings, checked))
 
 
-def _centre(fit: Fit, d: Data) -> tuple[Array, float, Array]:
-    """The posterior-mean model's prediction, its own scatter in the logarithm, and the rows where a ratio has meaning.
+def _bounded(fit: Fit, d: Data) -> tuple[Array, Array]:
+    """The posterior-mean model's median, and the rows where a ratio to it has meaning.
 
-    For skewed scatter the prediction is the geometric mean: against the median, a perfect Weibull model would seem
-    biased. Close to a threshold or a fatigue limit the prediction may be zero or infinite, and no factor corrects that.
+    Close to a threshold or a fatigue limit the prediction may be zero or infinite, and no factor corrects that.
     """
-    model, p, draws = fit.definition, fit.mean_model(), fit.thinned(256)
+    model, mean, draws = fit.definition, fit.mean_model(), fit.thinned(256)
+    is_bounded = []
     with np.errstate(all="ignore"):
-        median = np.broadcast_to(model.median(p, d), (1, len(d["y"])))[0]
-        logs = [np.log(simulated(model, p, block, 256)) for block in blocks(d, 256)]
-        mean, variance = (np.concatenate([summary(block, axis=0) for block in logs]) for summary in (np.mean, np.var))
-        medians = (
-            np.broadcast_to(model.median(draws, block), (len(draws[fit.free[0]]), len(block["y"])))
-            for block in blocks(d, 256)
-        )
-        is_bounded = np.concatenate([np.isfinite(np.log(block)).all(axis=0) for block in medians]) & (mean != np.inf)
-    is_symmetric = getattr(model, "likelihood", "") in ("lognormal", "student", "normal")
-    centre = median if is_symmetric else np.where(np.isfinite(mean), np.exp(mean), median)
-    known = variance[is_bounded]
-    return centre, float(np.sqrt(known.mean())) if known.size and np.isfinite(known).all() else np.inf, is_bounded
+        for block in blocks(d, 256):
+            has_median = np.isfinite(np.log(model.median(draws, block))).all(axis=0)
+            is_bounded.append(has_median & (simulated(model, mean, block, 256) < np.inf).all(axis=0))
+        return np.broadcast_to(model.median(mean, d), (1, len(d["y"])))[0], np.concatenate(is_bounded)
 
 
 def _unexplained(fit: Fit, rows: Table, d: Data, centre: Array, is_bounded: Array) -> Iterator[Finding]:
@@ -113,78 +105,6 @@ def _unexplained(fit: Fit, rows: Table, d: Data, centre: Array, is_bounded: Arra
         message += f" The mean model rules out what was seen at {rows.lines(impossible)}." * bool(impossible.any())
         remedy = "The fitted threshold or limit may not hold for those tests; refit with them."
         yield Finding("bias-rows", graded(False, impossible.any()), message, remedy, int(impossible.sum()), 0)
-
-
-def _bias(rows: Table, d: Data, predicted: Array, options: Record, seed: int) -> Fit | None:
-    side = d.get("censor", np.zeros(rows.rows))
-    if rows.rows < 3 or abs(side.mean()) == 1:
-        return None
-    columns = {"predicted": predicted, "observed": d["y"], CENSOR: side} | {
-        name: rows[name] for name in ("specimen", LINE, ORIGIN) if name in rows
-    }
-    pairs = replace(rows, columns=columns, units={"predicted": "", "observed": ""}, read_as=(), findings=())
-    bare = Bias({"b_e": options["b_e"], "s_e": options["s_e"], "specimens": True})
-    return calibrate(*shaped(bare, pairs, options["priors"]), seed, {})
-
-
-def _for_each_draw(fit: Fit, bias: Fit, d: Data, seed: int) -> dict[str, Array]:
-    """b_m against each draw's curve: where a draw runs high on the held-out rows, its b_m is that much lower."""
-    weights = np.ones(len(d["y"]))
-    if "s_specimen" in bias.draws:
-        specimen = numbered(bias.table["specimen"])[1]
-        within = bias.nodes["s_within"]["median"] ** 2 + bias.definition.settings["s_e"] ** 2
-        weights = 1 / (np.bincount(specimen)[specimen] * bias.nodes["s_specimen"]["median"] ** 2 + within)
-    model, every, shift = fit.definition, fit.thinned(fit.count), np.zeros(fit.count)
-    for block in blocks(d | {"weight": weights / weights.sum()}, fit.count):
-        with np.errstate(all="ignore"):
-            lower = np.log(model.median(fit.mean_model(), block) / model.median(every, block))
-        shift += np.sum(np.where(np.isfinite(lower), lower, 0.0) * block["weight"], axis=1)
-    paired = np.resize(generator(seed, "pairing").permutation(bias.count), fit.count)
-    return {"b_m": bias.draws["b_m"].ravel()[paired] + shift, "s_m": bias.draws["s_m"].ravel()[paired]}
-
-
-def _bias_findings(bias: Fit, quantity: str, own_scatter: float) -> Iterator[Finding]:
-    yield bias.convergence
-    b_m, sign = bias.draws["b_m"], UNSAFE_SIGN.get(quantity)
-    centre = float(np.median(b_m))
-    is_clear = abs(np.mean(b_m > 0) - 0.5) > 0.475
-    is_unsafe = is_clear and (sign is None or sign * centre > 0)
-    verdict = (
-        "which the held-out rows cannot tell from 1"
-        if not is_clear
-        else "so the model is biased"
-        if sign is None
-        else f"so the model errs on the {'un' * is_unsafe}safe side"
-    )
-    message = (
-        f"The true {quantity} is {np.exp(centre):.3g} times the predicted (b_m = {centre:.3g} ± {b_m.std():.2g}), "
-        f"{verdict}."
-    )
-    remedy = (
-        "Predict from the validated fit, which applies b_m. Past a factor of 1.5, refit on data like the held-out rows."
-    )
-    yield Finding(
-        "bias",
-        graded(is_unsafe and abs(centre) > np.log(1.5), is_unsafe),
-        message,
-        remedy,
-        centre,
-        float(np.log(1.5)) * (sign or 1),
-    )
-    s_m = bias.draws["s_m"]
-    if np.quantile(s_m, 0.1) > own_scatter:
-        message = (
-            f"s_m = {np.median(s_m):.3g} exceeds the fit's own scatter of {own_scatter:.3g}: new tests vary more "
-            "than the fit expects."
-        )
-        yield Finding(
-            "scatter",
-            "warn",
-            message,
-            'For growth laws, propagate with scatter = "bias".',
-            float(np.median(s_m)),
-            own_scatter,
-        )
 
 
 def coverage_check(fit: Fit, pit: Array, censor: Array, specimens: Array) -> tuple[Record, Finding]:

@@ -2,7 +2,7 @@
 
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,13 +25,15 @@ from calib.core.errors import InputError
 from calib.core.records import OK, UNCONVERGED, Array, Finding, Record, findings_from
 from calib.core.version import FORMAT
 from calib.tables.table import Table
+from calib.validation.outdated import outdated
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Validation:
     """Public: `fit`, `bias`, `status`, `findings`, `results`, `summary`, `families`, `posterior`, `predict`, `save`.
 
-    `bias` is against the posterior-mean model. `corrections` has b_m found again for each of the fit's draws.
+    `bias` is against the posterior-mean model. `corrections` has, for each of the fit's draws, b_m, s_m and
+    the parameters of scatter that take the place of the fit's own.
     """
 
     fit: Fit
@@ -66,9 +68,11 @@ class Validation:
         return self.fit.posterior().assign(**self.corrections)
 
     def predict(self, conditions: Any, *, same_specimen: bool = False, **reading: Any) -> Any:
-        """As `Fit.predict`, corrected by b_m. A fitted specimen has its own level, and is not corrected."""
-        factor = np.exp(self.corrections["b_m"]) if self.corrections and not same_specimen else None
-        return predict(self.fit, conditions, same_specimen, reading, factor, self.status)
+        """As `Fit.predict`, with the bias and scatter found here. A fitted specimen is not corrected."""
+        if same_specimen or not self.corrections:
+            return predict(self.fit, conditions, same_specimen, reading, self.status)
+        changed = self.corrections | {"factor": np.exp(self.corrections["b_m"])}
+        return predict(replace(self.fit, draws=self.fit.draws | changed), conditions, False, reading, self.status)
 
     def record(self) -> Record:
         return {"status": self.status, **self.results, "parameters": self.bias.nodes if self.bias else {}}
@@ -92,12 +96,14 @@ def from_bytes(content: bytes, name: str) -> Fit | Validation:
 
 
 def _validation_from(groups: Groups, about: Record) -> Validation:
+    fit, bias = fit_from(under("fit", groups)), fit_from(under("bias", groups)) if "bias" in groups else None
+    findings = findings_from(about["findings"])
     return Validation(
-        fit_from(under("fit", groups)),
+        fit,
         table_from(groups["held_out"]),
-        fit_from(under("bias", groups)) if "bias" in groups else None,
+        bias,
         {name: values.values for name, values in groups["corrections"].items()},
         groups["pit"]["pit"].values,
         about["results"],
-        findings_from(about["findings"]),
+        tuple(dict.fromkeys([*findings, *outdated(fit, bias, findings)])),
     )

@@ -9,16 +9,23 @@ from calib.calibration.regression import SPECIMENS, Model
 from calib.core.arrays import Namespace
 from calib.core.options import Option
 from calib.core.records import Array, Finding, Record, Values
+from calib.physics.scatter_shapes import skewed_noise, skewed_score, weibull_noise, weibull_terms
 from calib.tables.table import AS_GIVEN, SPECIMEN, Column, Table
 
 MEASUREMENT_BIAS = Option("b_e", "Mean of ln(true/measured)", "number", 0.0, lower=-5, upper=5)
 MEASUREMENT_ERROR = Option("s_e", "Standard deviation of ln(true/measured)", "number", 0.0, lower=0, upper=2)
+# Columns that validation adds. No header in a file can get these names.
 CENSOR = "censored side"
-"""A column that validation adds. No header in a file can get this name."""
+RELATIVE = "relative scatter"
+SKEWED = ("skew of scatter", "tail of scatter", "unit of scatter")
 
 
 class Bias(Model):
-    """How far a model's predictions are from the truth. F_m is true/predicted, so b_m < 0 means over-prediction."""
+    """How far a model's predictions are from the truth. F_m is true/predicted, so b_m < 0 means over-prediction.
+
+    A validation gives it the shape of the judged fit's own scatter, as the setting `likelihood`: weibull, student, or
+    skewed for any other. b_m is then the median of ln F_m.
+    """
 
     name = "bias"
     equation = "observed/predicted ~ LogNormal(b_m − b_e, √(s_m² + s_e²)), and F_m ~ LogNormal(b_m, s_m)"
@@ -44,13 +51,17 @@ class Bias(Model):
         return [scatter("s_m", "", about), factor, *parts]
 
     def prepare(self, table: Values) -> Data:
-        d = super().prepare(table) | {"b_e": self.settings["b_e"], "s_e": self.settings["s_e"]}
+        d = super().prepare(table) | {
+            name: self.settings[name] for name in ("b_e", "s_e", "nu") if name in self.settings
+        }
+        d |= {name: table[name] for name in (RELATIVE, *SKEWED) if name in table}
         return d | {"censor": table[CENSOR]} if CENSOR in table and np.any(table[CENSOR]) else d
 
     def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
-        return super().learn(table, given_priors) | {
-            "one_specimen": "specimen" in table and len(set(table["specimen"])) == 1
-        }
+        facts = super().learn(table, given_priors)
+        if self.settings.get("knows_specimen_scatter") and "specimen" in table:
+            facts["has_specimens"] = True  # the priors tell the two scatters apart, even if these rows cannot
+        return facts | {"one_specimen": "specimen" in table and len(set(table["specimen"])) == 1}
 
     def start(self, d: Data) -> dict[str, float]:
         ratios = np.log(d["y"] / d["predicted"])
@@ -60,11 +71,32 @@ class Bias(Model):
         return xp.log(d["predicted"]) + p["b_m"] - d["b_e"]
 
     def spread(self, p: Values, d: Data, xp: Namespace) -> Array:
-        return xp.sqrt(p["s_within" if self.has_specimens else "s_m"] ** 2 + d["s_e"] ** 2)
+        own = p["s_within" if self.has_specimens else "s_m"] * d.get(RELATIVE, 1.0)
+        return xp.sqrt(own**2 + d["s_e"] ** 2)
+
+    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
+        if self.likelihood not in ("weibull", "skewed"):
+            return super().log_likelihood({**p, "nu": d.get("nu")}, d, xp)
+        spread, side = self.spread(p, d, xp), d.get("censor", 0.0)
+        x = (xp.log(d["y"]) - self.log_curve(p, d, xp) - p.get("effect", 0.0)) / spread
+        if self.likelihood == "weibull":
+            log_density, log_beyond = weibull_terms(x, xp)
+        else:
+            skew, tail, unit = (d[name] for name in SKEWED)
+            z, log_slope = skewed_score(x, skew, tail, unit, xp)
+            log_density, log_beyond = xp.log_density("normal", z) + log_slope, xp.log_ndtr(-side * z)
+        return xp.where(xp.equal(side, 0), log_density - xp.log(spread * d["y"]), log_beyond)
+
+    def noise(self, p: Values, z: Array) -> Array:
+        if self.likelihood == "weibull":
+            return weibull_noise(z)
+        if self.likelihood == "skewed":
+            return skewed_noise(z, *self.settings["typical_shape"])
+        return super().noise({"nu": self.settings.get("nu")}, z)
 
     def derive(self, p: Values, z: Array) -> dict[str, Array]:
         s_m = np.hypot(p["s_within"], p["s_specimen"]) if self.has_specimens else p["s_m"]
-        return {"s_m": s_m, "F_m": np.exp(p["b_m"] + s_m * z)}
+        return {"s_m": s_m, "F_m": np.exp(p["b_m"] + s_m * self.noise(p, z))}
 
     def review(self, table: Table, p: Values) -> Iterator[Finding]:
         total = float(np.std(np.log(table["observed"] / table["predicted"])))
@@ -75,8 +107,5 @@ class Bias(Model):
             )
             yield Finding("measurement-error", "warn", message, "Check s_e.", self.settings["s_e"], total)
         if self.settings["one_specimen"]:
-            message = (
-                "All rows are from one specimen, so b_m is that specimen's own, and is known less well than its "
-                "sd says."
-            )
+            message = "All rows are from one specimen, so b_m is that specimen's own, and may be no bias of the model."
             yield Finding("one-specimen", "warn", message, "Hold out three or more specimens.")

@@ -34,6 +34,7 @@ class CrackPath(ModelBase):
     quantity = "life"
     response = "cycles"
     noises = 3
+    likelihood_cost = 2
     below_zero = "K_max alone drives them."
     check_caveat = "Tests that were stopped at a fixed count bunch there; judge those by the paths."
     sampling = {"draws": 800, "tune": 400, "target_accept": 0.92}
@@ -271,6 +272,9 @@ class CrackPath(ModelBase):
             ** 2
         )
         return life * np.exp(np.sqrt(variance) * z[2] - variance / 2)
+
+    def widened(self, p: Values, factor: Array) -> dict[str, Array]:
+        return {name: p[name] * factor for name in ("s_specimen", "s_n", "s")}
 
     def own_residuals(self, p: Values, d: Data) -> tuple[Array, dict[str, Array]]:
         """Each increment's surprise, given the earlier ones of its specimen."""

@@ -44,6 +44,10 @@ class DefectSizes(ModelBase):
     def blocks_in(self, extent: float, p: Values) -> Array:
         return extent / self.settings["inspected"][0]
 
+    def stretched(self, y: Array, median: Array, factor: Array) -> Array:
+        """In proportion, which keeps a Gumbel or exponential tail so."""
+        return median + factor * (y - median)
+
     def constants(self) -> dict[str, float]:
         return {"inspected": self.settings["inspected"][0]} if self.settings["inspected"] else {}
 

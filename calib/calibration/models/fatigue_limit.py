@@ -21,6 +21,7 @@ class FatigueLimit(LifeModel):
     name = "fatigue-limit"
     equation = "ln(N/1000) = b0 + b1 ln(S − γ) + Normal(0, σ), with ln γ ~ Normal(μ_γ, σ_γ); no failure where S ≤ γ"
     noises = 2
+    likelihood_cost = 50
     options = LIFE_OPTIONS
     sampling = {"draws": 1000, "tune": 400, "target_accept": 0.92}
     columns = (STRESS, CYCLES, RUNOUT)
@@ -86,6 +87,9 @@ class FatigueLimit(LifeModel):
     def log_survival(self, p: Values, d: Data, life: Array) -> Array:
         z, _, weights = _nodes(p, d["stress"], life, 40, NUMPY)
         return np.log1p(-np.minimum((weights * NUMPY.erfc(-z / 2**0.5) / 2).sum(axis=-1), 1 - 1e-16))
+
+    def widened(self, p: Values, factor: Array) -> dict[str, Array]:
+        return {name: p[name] * factor for name in ("sigma", "sigma_gamma")}
 
     def simulate(self, p: Values, d: Data, z: Array) -> Array:
         excess = d["stress"] - np.exp(p["mu_gamma"] + p["sigma_gamma"] * z[1])

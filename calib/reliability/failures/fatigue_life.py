@@ -83,7 +83,7 @@ class FatigueLife(FailureModel):
         v = as_columns(v)
         stress = v.get("stress") if self.blocks is None else self.blocks["stress"] * v["stress_scale"]
         p, d = of_role(v, "life"), self.model.prepare({} if stress is None else {"stress": stress})
-        return stress, self.model.simulate(p, d, [v[name] for name in self.normals({})]) * np.exp(p["log_factor"])
+        return stress, self.model.outcome(p, d, [v[name] for name in self.normals({})]) * np.exp(p["log_factor"])
 
     def _damage(self, lives: Array) -> Array:
         """What each block does in one cycle of the mixture."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.calibration.model import ModelBase
+from calib.calibration.model import WIDENING, ModelBase
 from calib.core.arrays import NUMPY
 from calib.core.errors import InputError, place, refuse_unknown
 from calib.core.options import TINY, Option
@@ -138,7 +138,9 @@ class WeakestLink(FailureModel):
 
     def _critical(self, v: Values, role: str, stress: Array) -> Array:
         """The critical size, on the scale on which the population was measured."""
-        return critical_size(*self._strength(v), stress * v["stress_scale"]) * np.exp(-v[f"{role}.log_factor"])
+        model, p = self.models[role], of_role(v, role)
+        size = critical_size(*self._strength(v), stress * v["stress_scale"]) * np.exp(-p["log_factor"])
+        return model.stretched(size, model.median(p, model.prepare({})), 1 / p[WIDENING]) if WIDENING in p else size
 
     def _threshold(self, v: Values, role: str) -> Array:
         """Of peaks; None for maxima."""
