@@ -98,7 +98,7 @@ def unconstrain(model: ModelBase, slots: Sequence[Slot], numbers: Array, values:
 
 @dataclass(frozen=True)
 class Coordinates:
-    """The sampler's coordinates of some of a fit's parameters, in which its posterior is nearest to normal."""
+    """The sampler's coordinates of a fit's parameters, in which its posterior is nearest to normal."""
 
     model: ModelBase
     slots: tuple[Slot, ...]

@@ -1,7 +1,6 @@
 """A fitted model: its posterior draws and all that went into them."""
 
 import os
-from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -108,11 +107,8 @@ class Fit:
         means = {name: np.exp(np.log(x).mean()) if name in logged else x.mean() for name, x in self.draws.items()}
         return {name: np.full((1, 1), value) for name, value in means.items()}
 
-    def coordinates(self, names: Collection[str]) -> Coordinates:
-        """Of `names` and the curve's parameters, on which offsets and bounds may depend."""
-        model = self.definition
-        wanted = {*names, *(parameter.name for parameter in model.sampled if not parameter.is_scatter)}
-        priors = {name: prior for name, prior in self.distributions.items() if name in wanted}
+    def coordinates(self) -> Coordinates:
+        model, priors = self.definition, self.distributions
         if self.sampling.get("imported"):  # its draws need not obey calib's priors or bounds
             bounds = {p.name: Distribution("Normal", (0.0, 1.0), p.lower, p.upper) for p in model.sampled}
             priors = {name: prior if isinstance(prior, float) else bounds[name] for name, prior in priors.items()}

@@ -3,7 +3,7 @@
 from calib.cli.terminal import say, show_findings, show_sheet
 from calib.core.records import OK, Record, Sheet, findings_from
 from calib.reporting import sheets
-from calib.reporting.summary import answers, cautions
+from calib.reporting.summary import answers, cautions, without_repeats
 
 
 def _heading(kind: str, name: str, record: Record, about: str = "") -> None:
@@ -52,7 +52,7 @@ def show_results(results: Record) -> None:
                 if sheet.title.startswith(("Design", "Importance", "Second", "How")) and record["method"] != "auto"
             ]
         )
-    show_findings(findings)
+    show_findings(without_repeats(findings))
     say(f"\n== {results['title']}")
     for sentence in (*cautions(results, findings), *answers(results)):
         say(sentence)

@@ -105,3 +105,11 @@ def plain_normals(rng: np.random.Generator, count: int) -> Array:
 def spread_out(count: int, most: int) -> Array:
     """Up to `most` of the numbers below `count`, evenly spaced."""
     return np.linspace(0, count - 1, min(count, most)).astype(int)
+
+
+def effective_count(weights: Array) -> float:
+    """How many equal weights these are worth."""
+    if not np.sum(weights) > 0:
+        return 0.0
+    scaled = weights / np.max(weights)  # the square of a very small weight would underflow
+    return float(scaled.sum() ** 2 / (scaled @ scaled))

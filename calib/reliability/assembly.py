@@ -4,7 +4,7 @@ from collections.abc import Container, Iterable, Iterator, Mapping, Sequence
 
 import numpy as np
 
-from calib.calibration.model import ModelBase, Parameter
+from calib.calibration.model import WIDENING, ModelBase, Parameter
 from calib.core import limits
 from calib.core.distributions import split_distribution
 from calib.core.errors import InputError, listed, refuse_unknown, shown, unknown
@@ -17,7 +17,16 @@ from calib.reliability.failure import ANY, FailureModel, Input, Role
 from calib.reliability.inputs import Inputs
 from calib.reliability.knowledge import Knowledge
 from calib.reliability.problem import Problem
-from calib.reliability.roles import Factor, Used, assign, draws_of, fit_of, refuse_broken_sets, scatter_source
+from calib.reliability.roles import (
+    Factor,
+    Used,
+    assign,
+    bias_model_of,
+    draws_of,
+    fit_of,
+    refuse_broken_sets,
+    scatter_source,
+)
 
 _EXTRAS = (
     Parameter("b_m", help="Model bias"),
@@ -37,9 +46,7 @@ def assemble(
     limits.within(len(given), limits.INPUTS, "inputs", "Combine some.")
     roles = kind.roles(settings)
     filled = assign(roles, uses, by_role)
-    validated = [
-        name for name, (_, source) in filled.items() if "b_m" in draws_of(source) and fit_of(source).model != "bias"
-    ]
+    validated = {name: bias for name, (_, source) in filled.items() if (bias := bias_model_of(source))}
     failure = kind.variant(settings)(
         settings | {"at_unit": options["at_unit"], "validated": validated},
         given,
@@ -263,7 +270,8 @@ def _factors(
         # A bias of lives, as crack-path has, works the other way on a rate. Both phases are of one part.
         sign = -1 if (model.quantity, role.acts_on) == ("life", "rate") else 1
         shared = "before" if name == "after" and role.draws_scatter else name
-        yield Factor(name, model, sign, source, f"scatter of {shared}", role.draws_scatter)
+        bias = failure.settings["validated"].get(name)
+        yield Factor(name, model, sign, source, f"scatter of {shared}", role.draws_scatter, bias)
 
 
 def _knowledge(
@@ -281,6 +289,8 @@ def _knowledge(
         for name in draws
         if needed is None or name in (*needed, *factor.parameters) or f"{role}.{name}" in mentioned
     ]
+    if WIDENING in draws and "b_m" in names and WIDENING not in names:
+        names.append(WIDENING)
     names = [name for name in names if name != "F_m"]  # variability, which the failure model draws for each part
     overridden = [name for name in names if f"{role}.{name}" in specs]
     refuse_broken_sets(role, {name: draws[name] for name in names}, overridden)
@@ -300,11 +310,4 @@ def _knowledge(
     inputs.constants |= {f"{role}.{name}": float(draws[name][0]) for name in names if np.ptp(draws[name]) == 0}
     if not (names := [name for name in names if np.ptp(draws[name]) > 0]):
         return
-    has_derived = any(name in fit.draws and name not in fit.distributions for name in names)
-    coordinates = fit.coordinates(fit.distributions if has_derived else names)
-    free = coordinates.of(draws) | {
-        name: np.log(draws[name]) if name == "s_m" else draws[name] for name in names if name not in fit.draws
-    }
-    spread = {parameter.name for parameter in [*factor.model.parameters, *_EXTRAS] if parameter.is_scatter}
-    free = {name: free[name] for name in sorted(free, key=lambda name: name not in spread)}
-    yield Knowledge(role, {f"{role}.{name}": draws[name] for name in names}, coordinates, free)
+    yield Knowledge.of(role, used, names)

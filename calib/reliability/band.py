@@ -13,7 +13,7 @@ import numpy as np
 
 from calib.core import progress
 from calib.core.arrays import NUMPY, generator, sobol_normals
-from calib.core.records import Array
+from calib.core.records import Array, Values
 from calib.reliability.failure import some
 from calib.reliability.methods.task import Task
 from calib.reliability.problem import Problem
@@ -34,22 +34,30 @@ class Sample:
 
     def margins(self, problem: Problem, at: Array, shares: Array) -> Array:
         """Of shape (draws, samples, times)."""
+        return self.margins_given(problem, at, problem.known(shares), len(shares))
+
+    def margins_given(self, problem: Problem, at: Array, known: Values, draws: int) -> Array:
         size = len(self.weights)
-        tiled = {name: np.tile(values, len(shares)) for name, values in self.values.items()}
-        v = problem.completed(tiled | {name: np.repeat(values, size) for name, values in problem.known(shares).items()})
-        margins = problem.margins(v, at, size * len(shares))
-        found = margins.reshape(len(shares), size, len(at))
+        tiled = {name: np.tile(values, draws) for name, values in self.values.items()}
+        v = problem.completed(tiled | {name: np.repeat(values, size) for name, values in known.items()})
+        margins = problem.margins(v, at, size * draws)
+        found = margins.reshape(draws, size, len(at))
         undefined = np.isnan(found[..., -1]) @ self.weights
         if np.any(undefined > np.maximum(1e-3 * ((found[..., -1] < 0) @ self.weights), 1e-9)):
             problem.refuse_undefined(v, margins)
         return found
 
 
-def _smoothed(sample: Sample, problem: Problem, at: Array, blur: Array, shares: Array) -> Array:
+def _smoothed(sample: Sample, problem: Problem, at: Array, shares: Array) -> Array:
     """Rises with each draw's probability at each time, and unlike a count has no ties."""
     from scipy.special import ndtr
 
-    z = np.nan_to_num(sample.margins(problem, at, shares) / blur, nan=99.0)
+    margins = sample.margins(problem, at, shares)
+    # A draw's margin changes by about its own spread over one unit of variability; a third of that blurs it enough.
+    typical = np.sort(margins[:, np.flatnonzero(sample.weights > sample.weights.max() / 20)[:32]], axis=1)
+    with np.errstate(all="ignore"):
+        spread = typical[:, [int(0.7 * typical.shape[1])]] - typical[:, [int(0.3 * typical.shape[1])]]
+        z = np.nan_to_num(margins / np.clip(np.nan_to_num(spread, posinf=0) / 3, 1e-100, 1e100), nan=99.0)
     return np.log(sample.weights @ ndtr(-z) + 1e-300) - np.log(sample.weights @ ndtr(z) + 1e-300)
 
 
@@ -91,20 +99,18 @@ class Band:
         chosen = _around_quantiles(self._over(rough, self._rough, np.arange(len(self._shares))), 13)[:, 0]
         return float(_middle(self._over(whole, self._whole, chosen)))
 
+    def without_doubt(self, at: Array) -> Array:
+        """The probability at each time if every parameter were known to lie at the middle of its posterior."""
+        problem, whole = self.task.problem, self._whole
+        middles = [source.at_points(np.zeros((1, source.size))) for source in problem.knowledge]
+        known = {name: values for middle in middles for name, values in middle.items()}
+        self.evaluations += len(whole.weights)
+        return whole.weights @ (whole.margins_given(problem, at, known, 1)[0] < 0)
+
     def _at_quantiles(self, at: Array, neighbours: int) -> Array:
         """Draws by their place in `_shares`, of shape (neighbours, 2, times)."""
-        problem, rough = self.task.problem, self._rough
-        # The margin changes by about its own spread over one unit of variability; a third of that blurs it enough.
-        typical = rough.margins(problem, at, self._shares[:1])[0][rough.weights > rough.weights.max() / 20]
-        blur = (
-            np.nan_to_num(np.ptp(np.nanquantile(typical, [0.3, 0.7], axis=0, method="nearest"), axis=0), posinf=0) / 3
-        )
-        scores = self._over(
-            partial(_smoothed, rough, problem, at, np.clip(blur, 1e-100, 1e100)),
-            rough,
-            np.arange(len(self._shares)),
-        )
-        return _around_quantiles(scores, neighbours)
+        smoothed = partial(_smoothed, self._rough, self.task.problem, at)
+        return _around_quantiles(self._over(smoothed, self._rough, np.arange(len(self._shares))), neighbours)
 
     def _over(self, work: Callable[[Array], Array], sample: Sample, draws: Array) -> Array:
         step = max(1, self.task.block // len(sample.weights))
@@ -169,8 +175,9 @@ def _directions(task: Task, rng: np.random.Generator, centres: Array) -> Array:
 
     if not task.problem.variables:
         return np.empty((1, 0))
-    v, u = task.problem.drawn(rng, 2048, quasi=True)
-    margins = task.problem.margins(v, task.at[:1], len(u))[:, 0]
+    parts = task.problem.drawn(rng, 2048, quasi=True)
+    u = parts.u
+    margins = task.problem.margins(parts.values, task.at[:1], len(u))[:, 0]
     downhill = -np.nan_to_num(rankdata(margins, nan_policy="omit") - len(u) / 2) @ u
     directions: list[Array] = []
     for vector in [*centres[np.linalg.norm(centres, axis=1) > 0.3], downhill + 1e-12]:

@@ -6,12 +6,16 @@ import numpy as np
 
 from calib.core.errors import listed
 from calib.core.records import OK, Array, Finding, Record, Values, graded
+from calib.reliability.curve import UNSUPPORTED
 from calib.reliability.failure import Exposure
+from calib.reliability.methods import APPROXIMATIONS
+from calib.reliability.methods.task import LOOSE, Estimate
 from calib.reliability.problem import Problem
 from calib.reliability.roles import Used, fit_of
+from calib.reliability.support import error_from_draws
 from calib.validation.validation import Validation
 
-LOOSE, USELESS = 0.1, 0.3
+USELESS = 0.3
 SOME_OUTSIDE, MOSTLY_OUTSIDE = 0.1, 0.5
 _LEEWAY = {"R": 0.02, "temperature": 2.0}
 """In the column's own unit. Other ranges are widened by 2%."""
@@ -22,11 +26,16 @@ _SCATTER = {
 }
 
 
-def precision(curve: Sequence[Record], method: str, others: Sequence[Record]) -> Iterator[Finding]:
+def precision(
+    estimates: Sequence[Estimate], curve: Sequence[Record], method: str, others: Sequence[Record]
+) -> Iterator[Finding]:
+    """Of the method itself. `support` judges the error that comes from the draws."""
     sampled = [
-        point for point in curve if point["pf"] and point["pf_error"] is not None and not point.get("is_upper_bound")
+        (one.error / one.pf, one.pf) for one in estimates if one.pf and one.error is not None and not one.is_upper_bound
     ]
-    unmeasured = [point for point in curve if point["pf"] is not None and point["pf_error"] is None]
+    unmeasured = [
+        point for one, point in zip(estimates, curve, strict=True) if point["pf"] is not None and one.error is None
+    ]
     if unmeasured and all(_is_confirmed(point, others) for point in unmeasured):
         yield Finding(
             "precision", "pass", f"A sampling method confirms {method.upper()} within {LOOSE:.0%}.", threshold=LOOSE
@@ -35,37 +44,69 @@ def precision(curve: Sequence[Record], method: str, others: Sequence[Record]) ->
         message = f"{method.upper()} approximates the failure surface, and has no measure of its own error."
         yield Finding("precision", "warn", message, 'Confirm it with also = ["importance"], or use method = "auto".')
     elif sampled:
-        worst = max(sampled, key=lambda point: point["pf_error"] / point["pf"])
-        relative = worst["pf_error"] / worst["pf"]
-        message = f"The largest numerical error is {relative:.1%} of the probability ({worst['pf']:.3g})."
-        yield Finding(
-            "precision",
-            graded(relative > USELESS, relative > LOOSE),
-            message,
-            'Raise `samples`, or use method = "auto".',
-            relative,
-            LOOSE,
-        )
+        relative, pf = max(sampled)
+        message = f"The largest numerical error is {relative:.1%} of the probability ({pf:.3g})."
+        remedy = 'Raise `samples`, or use method = "auto".'
+        yield Finding("precision", graded(relative > USELESS, relative > LOOSE), message, remedy, relative, LOOSE)
 
 
 def _is_confirmed(point: Record, others: Sequence[Record]) -> bool:
     sampled = [
-        row for row in others if row["at"] == point["at"] and row["pf_error"] and row["method"] != "response-surface"
+        row for row in others if row["at"] == point["at"] and row["pf_error"] and row["method"] not in APPROXIMATIONS
     ]
     return any(abs(row["pf"] - point["pf"]) + 2 * row["pf_error"] < LOOSE * row["pf"] for row in sampled)
 
 
-def against_sample(curve: Sequence[Record], failures: Array, count: int, method: str) -> Iterator[Finding]:
+def support(problem: Problem, estimates: Sequence[Estimate], method: str) -> Iterator[Finding]:
+    """How far the posteriors' draws bear out these probabilities, or else their densities."""
+    judged = [(one.draws_error, one.pf) for one in estimates if one.pulls and one.pf]
+    if not judged:
+        return
+    error, pf = max(judged)
+    if error <= LOOSE:
+        message = f"The finite number of posterior draws adds at most {error:.1%} to the error."
+        if weighted := [f"{one.pf:.2g}" for one in estimates if one.is_weighted and one.pf]:
+            message = f"The probabilities {listed(weighted)} answer to the posterior's own density. {message}"
+        yield Finding("support", "pass", message, "", error, LOOSE)
+        return
+    sound = [pf for error, pf in judged if error <= LOOSE]
+    message = f"The draws support probabilities down to {min(sound):.2g} here. " if sound else ""
+    if error > UNSUPPORTED:
+        message += f"The failures behind {pf:.2g} lie beyond the draws, so that answer is withheld."
+    else:
+        message += (
+            f"Only about {max(error**-2, 1):.0f} of the draws stand behind {pf:.2g}, so its error is widened. The true "
+            "value is more often above it than below."
+        )
+    yield Finding("support", graded(error > 0.5, True), message, _remedy_for_support(problem, method), error, LOOSE)
+
+
+def _remedy_for_support(problem: Problem, method: str) -> str:
+    lacking = [one.role for one in problem.knowledge if not all(posterior.total for posterior in one.posteriors)]
+    if lacking:
+        return (
+            f"calib has no exact density for {listed(lacking)}, as for any imported or unconverged fit. Fit its data "
+            "in calib, or give it many more draws."
+        )
+    if method == "auto":
+        return "Raise `samples`, or fit again with more `draws`."
+    return 'Use method = "auto", which answers to the posterior\'s density beyond the draws.'
+
+
+def against_sample(
+    problem: Problem, estimates: Sequence[Estimate], failures: Array, count: int, method: str
+) -> Iterator[Finding]:
     """A local approximation can be wrong by decades. A plain sample of `count` parts shows that, where it can."""
     from scipy.stats import binom
 
-    for point, seen in zip(curve, failures, strict=True):
-        pf = None if point["is_upper_bound"] else point["pf"]
-        if (
-            pf is not None
-            and min(binom.cdf(seen, count, pf), binom.sf(seen - 1, count, pf)) < 1e-5
-            and not 0.5 < seen / count / max(pf, 1e-300) < 2
-        ):
+    for estimate, seen in zip(estimates, failures, strict=True):
+        pf = estimate.pf
+        if pf is None or estimate.is_upper_bound:
+            continue
+        # The plain sample has only the draws, of which one wild one can give it all its failures.
+        allowed = 2 + 10 * error_from_draws(problem.knowledge, estimate.pulls, pf) if estimate.is_weighted else 2
+        is_unlikely = min(binom.cdf(seen, count, pf), binom.sf(seen - 1, count, pf)) < 1e-5
+        if is_unlikely and not 1 / allowed < seen / count / max(pf, 1e-300) < allowed:
             message = f"{method} gives {pf:.3g}, but {seen:,} of {count:,} plain samples fail."
             yield Finding("cross-check", "fail", message, 'Use method = "auto".', pf, seen / count)
             return

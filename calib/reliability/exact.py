@@ -1,10 +1,13 @@
 """Problems whose probability needs no sampling: those with nothing random, and those with a closed form."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from calib.core.arrays import generator
 from calib.core.records import Array
-from calib.reliability.methods.task import Estimate, Task
+from calib.reliability.methods.task import Estimate, LimitState, Task
+from calib.reliability.support import pulls_on_draws
 
 
 def exact_estimates(task: Task, method: str) -> tuple[list[Estimate], Array] | None:
@@ -31,5 +34,18 @@ def exact_estimates(task: Task, method: str) -> tuple[list[Estimate], Array] | N
         float(each.std() / np.sqrt(count)),
         count,
         details={"how": "closed form for each posterior draw"},
+        pulls=pulls_on_draws(problem, shares, each),
     )
+    if estimate.pulls:
+        rows = rng.choice(count, 2000, p=each / each.sum())
+        scores = [source.scores(shares[rows, i]) for i, source in enumerate(problem.knowledge)]
+        estimate = replace(estimate, failed=np.hstack([rng.standard_normal((2000, len(problem.variables))), *scores]))
     return [estimate], [np.quantile(each, [0.05, 0.95])]
+
+
+def closed_form_at(g: LimitState, u: Array) -> Array:
+    """The probability at points of knowledge. Their variability is passed over, since the model integrates it out."""
+    g.evaluations += len(u)
+    known = np.where(np.arange(g.size) < len(g.task.problem.variables), 0.0, u)
+    with np.errstate(all="ignore"):
+        return np.broadcast_to(g.task.problem.failure.probability(g.task.problem.at_points(known)), len(u))

@@ -18,6 +18,15 @@ from calib.reliability.roles import Factor
 
 
 @dataclass(frozen=True)
+class Parts:
+    """Simulated parts. `shares` picked each one's draws, and `u` has the coordinates of its variability, if known."""
+
+    values: dict[str, Array]
+    shares: Array
+    u: Array = None
+
+
+@dataclass(frozen=True)
 class Problem:
     """`aliases` gives the qualified name that each short name stands for."""
 
@@ -33,9 +42,10 @@ class Problem:
     def variables(self) -> list[str]:
         return [*self.inputs.random, *self.normals]
 
-    @property
-    def coordinates(self) -> list[str]:
-        return self.variables + [name for source in self.knowledge for name in source.axes]
+    def knowledge_axes(self) -> list[tuple[Knowledge, slice]]:
+        """Each source with its coordinates of a point."""
+        ends = np.cumsum([len(self.variables), *(source.size for source in self.knowledge)])
+        return [(source, slice(ends[i], ends[i + 1])) for i, source in enumerate(self.knowledge)]
 
     @property
     def varying(self) -> list[str]:
@@ -44,7 +54,7 @@ class Problem:
 
     @property
     def size(self) -> int:
-        return len(self.coordinates)
+        return len(self.variables) + sum(source.size for source in self.knowledge)
 
     def groups(self) -> dict[str, list[int]]:
         """Coordinates that only have meaning together: correlated inputs, and each posterior."""
@@ -57,8 +67,7 @@ class Problem:
         members = [np.flatnonzero(labels == label).tolist() for label in dict.fromkeys(labels)]
         groups = {" + ".join(names[i] for i in group): group for group in members}
         return groups | {
-            f"posterior of {source.role}": [self.coordinates.index(name) for name in source.axes]
-            for source in self.knowledge
+            f"posterior of {source.role}": list(range(axes.start, axes.stop)) for source, axes in self.knowledge_axes()
         }
 
     def variability(self, u: Array) -> dict[str, Array]:
@@ -71,27 +80,28 @@ class Problem:
 
     def at_points(self, u: Array) -> dict[str, Array]:
         """The values at points of shape (count, size), with each posterior through its smooth map."""
-        values, start = self.variability(u), len(self.variables)
-        for source in self.knowledge:
-            values |= source.at_points(u[:, start : start + len(source.axes)])
-            start += len(source.axes)
+        values = self.variability(u)
+        for source, axes in self.knowledge_axes():
+            values |= source.at_points(u[:, axes])
         return self.completed(values)
 
     def drawn(
         self, rng: np.random.Generator, count: int, quasi: bool = False, normals: Normals = plain_normals
-    ) -> tuple[dict[str, Array], Array]:
-        """Values of `count` parts on the posterior's own draws, and any coordinates of their variability."""
+    ) -> Parts:
+        """`count` parts on the posterior's own draws."""
         from scipy.special import ndtr
 
         size = len(self.variables)
         if quasi:
             u = sobol_normals(count, size + len(self.knowledge), rng)
-            return self.on_rows(u[:, :size], ndtr(u[:, size:])), u[:, :size]
+            shares = ndtr(u[:, size:])
+            return Parts(self.on_rows(u[:, :size], shares), shares, u[:, :size])
         shares = rng.random((count, len(self.knowledge)))
         if self.root is not None:
-            return self.on_rows(rng.standard_normal((count, size)), shares), None
+            return Parts(self.on_rows(rng.standard_normal((count, size)), shares), shares)
         values = {name: distribution.draw(rng, count, normals) for name, distribution in self.inputs.random.items()}
-        return self.completed(values | {name: normals(rng, count) for name in self.normals} | self.known(shares)), None
+        values |= {name: normals(rng, count) for name in self.normals}
+        return Parts(self.completed(values | self.known(shares)), shares)
 
     def on_rows(self, u: Array, shares: Array) -> dict[str, Array]:
         return self.completed(self.variability(u) | self.known(shares))

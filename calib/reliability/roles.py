@@ -21,6 +21,10 @@ def fit_of(used: Used) -> Fit:
     return used.fit if isinstance(used, Validation) else used
 
 
+def bias_model_of(used: Used) -> ModelBase | None:
+    return used.bias.definition if isinstance(used, Validation) and used.bias else None
+
+
 def draws_of(used: Used) -> dict[str, Array]:
     flat = {name: values.ravel() for name, values in fit_of(used).draws.items()}
     return flat | used.corrections if isinstance(used, Validation) else flat
@@ -64,6 +68,7 @@ class Factor:
     source: str
     normal: str
     is_scattered: bool
+    bias: ModelBase | None = None
 
     @property
     def parameters(self) -> list[str]:
@@ -80,6 +85,8 @@ class Factor:
         z = v[self.normal]
         if self.source == "residual" and isinstance(self.model, Model):
             z = self.model.noise({"nu": v.get(f"{self.role}.nu")}, z)
+        elif self.source == "bias" and isinstance(self.bias, Model):
+            z = self.bias_sign * self.bias.noise({}, self.bias_sign * z)
         return log_factor + v[f"{self.role}.{self.parameters[0]}"] * z
 
 

@@ -17,6 +17,11 @@ PROPAGATION = (
     Option("precision", "Stop sampling at this relative standard error", "number", lower=1e-5, upper=1),
     Option("sobol", "Monte Carlo on scrambled Sobol points", "flag", False),
     Option("scatter", "Source of scatter between parts: specimen, bias, residual or none, or a table by role", "any"),
+    Option(
+        "evidence",
+        "For a validated fit: with its bias (the default), without it, or one fit of all its rows",
+        choices=("corrected", "fit", "pooled"),
+    ),
     Option("correlation", 'Dependence, as [{ between = ["x1", "x2"], pearson = 0.5 }]', "list", []),
     Option("K_unit", "The unit of K for which a C among the inputs holds"),
     Option("sensitivity", "Find Sobol indices; on unless the model is a Python function", "flag"),

@@ -23,11 +23,13 @@ class Conditional:
     shape: Array
     """Shift, log scale, skew and log tail weight of a sinh-arcsinh distribution."""
 
-    def value(self, before: Array, earlier: Array, z: Array) -> Array:
-        """`before` holds the earlier parameters, standardised, and `earlier` their normals."""
+    def value(self, before: Array, earlier: Array, z: Array) -> tuple[Array, Array]:
+        """With ln of its slope in `z`. `before` holds the earlier parameters, standardised; `earlier` their normals."""
         shift, log_scale, skew, log_tail = self.shape
-        standard = shift + np.exp(log_scale) * np.sinh((np.arcsinh(z) + skew) * np.exp(log_tail))
-        return _curved(before, earlier) @ self.location + np.exp(_linear(earlier) @ self.log_scale) * standard
+        angle, log_spread = (np.arcsinh(z) + skew) * np.exp(log_tail), _linear(earlier) @ self.log_scale
+        standard = shift + np.exp(log_scale) * np.sinh(angle)
+        log_slope = log_spread + log_scale + log_tail + np.log(np.cosh(angle)) - np.log1p(z**2) / 2
+        return _curved(before, earlier) @ self.location + np.exp(log_spread) * standard, log_slope
 
 
 def _linear(x: Array) -> Array:
@@ -88,8 +90,8 @@ class Transport:
     spread: Array
 
     @classmethod
-    def fitted(cls, draws: Mapping[str, Array]) -> "Transport":
-        """`draws` are unbounded, and come in the order of conditioning, with the parameters of scatter first."""
+    def fitted(cls, draws: Mapping[str, Array]) -> tuple["Transport", Array]:
+        """With each draw's normals. `draws` are unbounded, and come in the order of conditioning, scatter first."""
         values = np.column_stack(list(draws.values()))
         centre, spread = values.mean(axis=0), values.std(axis=0)
         x, z = (values - centre) / spread, np.empty(values.shape)
@@ -102,25 +104,23 @@ class Transport:
             standard = residuals * np.exp(-_linear(z[:, :i]) @ log_scale)
             conditionals.append(Conditional(name, location, log_scale, _shape(standard)))
             z[:, i] = _to_normal(standard, conditionals[-1].shape)[0]
-        return cls(tuple(conditionals), centre, spread)
+        return cls(tuple(conditionals), centre, spread), z
 
-    def __call__(self, z: Array) -> dict[str, Array]:
-        x = np.empty(z.shape)
+    def __call__(self, z: Array) -> tuple[dict[str, Array], Array]:
+        """The values, and ln of the map's Jacobian up to a constant."""
+        x, log_slopes = np.empty(z.shape), np.empty(z.shape)
         for i, part in enumerate(self.conditionals):
-            x[:, i] = part.value(x[:, :i], z[:, :i], z[:, i])
-        return {
-            part.name: values for part, values in zip(self.conditionals, (self.centre + self.spread * x).T, strict=True)
-        }
+            x[:, i], log_slopes[:, i] = part.value(x[:, :i], z[:, :i], z[:, i])
+        names = [part.name for part in self.conditionals]
+        return dict(zip(names, (self.centre + self.spread * x).T, strict=True)), log_slopes.sum(axis=1)
 
     def mismatch(self, draws: Mapping[str, Array]) -> float:
         """The largest Kolmogorov distance between the draws and the map, over marginals and whitened directions."""
         from scipy.stats import ks_2samp
 
-        rng, size = generator(0, "transport"), len(self.conditionals)
-        real, made = (
-            np.column_stack([values[part.name] for part in self.conditionals])
-            for values in (draws, self(sobol_normals(8192, size, rng)))
-        )
+        rng, size = generator(0, "transport"), len(draws)
+        mapped = self(sobol_normals(8192, len(self.conditionals), rng))[0]
+        real, made = (np.column_stack([values[name] for name in draws]) for values in (draws, mapped))
         real, made = real / real.std(axis=0), made / real.std(axis=0)
         variances, axes = np.linalg.eigh(np.atleast_2d(np.cov(real.T)))
         whitening = axes / np.sqrt(np.maximum(variances, 1e-24))

@@ -8,7 +8,7 @@ from calib.core.records import OK, Record, Sheet, figure
 from calib.reporting.contents import Contents, sections
 from calib.reporting.drawing import Picture, rendered
 from calib.reporting.sheets import cell, heads
-from calib.reporting.summary import answers, cautions
+from calib.reporting.summary import answers, cautions, without_repeats
 
 _ORDER = {"fail": 0, "warn": 1, "pass": 2}
 
@@ -46,7 +46,7 @@ def render(contents: Contents) -> str:
         results=results,
         cautions=list(cautions(results, contents.findings)),
         answers=list(answers(results)),
-        findings=sorted(contents.findings, key=lambda finding: _ORDER[finding.level]),
+        findings=sorted(without_repeats(contents.findings), key=lambda finding: _ORDER[finding.level]),
         sections=parts,
         inputs=inputs,
         image=image,

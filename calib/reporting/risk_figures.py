@@ -49,8 +49,8 @@ def failure_curve(record: Record) -> Chart:
         rows = [row for row in record["methods"] if row["method"] == method and not row["is_upper_bound"]]
         series.append(Series("dashed", _column(rows, "at"), _column(rows, "pf"), method, colour))
     caption = (
-        "The band is over knowledge alone. Far in the tail the mean can lie above it, because a few draws carry "
-        "most of the risk."
+        "The band is over knowledge alone. Far in the tail the mean can lie above it, because rare values of "
+        "the parameters carry most of the risk."
     )
     return Chart(
         "Failure curve",

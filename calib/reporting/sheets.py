@@ -178,7 +178,7 @@ def of_risk(record: Record) -> Tables:
             "Failure probability",
             curve,
             "pf averages over knowledge and variability. pf_low to pf_high is its 90% band over knowledge alone; "
-            "pf_error is numerical.",
+            "pf_error is numerical, and covers the finite number of posterior draws.",
         )
     ]
     if record["life"]:
@@ -187,7 +187,7 @@ def of_risk(record: Record) -> Tables:
         Sheet(
             f"Life at each target [{record['at_unit']}]",
             record.get("targets", []),
-            "life is where pf reaches the target; life_lower is where pf_high does.",
+            "life is where pf reaches the target, and life_lower where pf_high does. life_safe is the shorter.",
         )
     )
     main.append(
@@ -214,6 +214,7 @@ def of_risk(record: Record) -> Tables:
             record["options"]
             | {
                 "uses": record.get("uses", {}),
+                "evidence": record.get("evidence"),
                 "scatter": record["scatter"],
                 "bias corrected": record["bias_corrected"],
             },
@@ -224,10 +225,17 @@ def of_risk(record: Record) -> Tables:
         Sheet(
             "Cross-checks",
             [
-                timed(point) | {"pf": point["pf"], **{f"second {k}": x for k, x in point["cross_check"].items()}}
+                timed(point)
+                | {
+                    "pf": point.get("pf_unweighted", point["pf"]),
+                    **{f"second {k}": x for k, x in point["cross_check"].items()},
+                }
                 for point in record["curve"]
                 if "cross_check" in point
             ],
+            "Both are from before any weighting by the posterior's density."
+            if any("pf_unweighted" in point for point in record["curve"])
+            else "",
         ),
         Sheet("Sobol indices", (record.get("sensitivity") or {}).get("indices", [])),
     ]

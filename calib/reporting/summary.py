@@ -6,6 +6,16 @@ from calib.core.errors import listed
 from calib.core.records import OK, Finding, Record, figure
 
 
+def without_repeats(findings: Sequence[Finding]) -> list[Finding]:
+    """A risk carries its fits' findings. Where those stand beside it, a reader need not see them twice."""
+    said = {(finding.code, finding.message) for finding in findings}
+    return [
+        finding
+        for finding in findings
+        if not (finding.message.startswith("In ") and (finding.code, finding.message.partition(": ")[2]) in said)
+    ]
+
+
 def cautions(results: Record, findings: Sequence[Finding]) -> Iterator[str]:
     if results["synthetic"]:
         yield "Synthetic data: these results show the method, and describe no real material."
@@ -33,7 +43,8 @@ def answers(results: Record) -> Iterator[str]:
             )
     for name, record in results["plans"].items():
         yield f"{name}: {' '.join(_about_plan(record))}"
-    used = {fit for record in results["reliability"].values() for fit in record.get("uses", {}).values()}
+    corrected = [record for record in results["reliability"].values() if record["bias_corrected"]]
+    used = {fit for record in corrected for fit in record.get("uses", {}).values()}
     for name, record in results["validations"].items():
         if factor := record["parameters"].get("F_m"):
             yield (
@@ -66,7 +77,8 @@ def _about_risk(record: Record) -> Iterator[str]:
     for point in points if len(points) == 1 else (points[0], points[-1]):
         when = f"By {figure(point['at'])} {unit} the" if unit else "The"
         if point["pf"] is None:
-            yield f"{when} failure probability is unknown: the method did not converge."
+            why = "it lies beyond the posterior's draws" if "pf_unsupported" in point else "the method did not converge"
+            yield f"{when} failure probability is unknown: {why}."
         elif point["is_upper_bound"]:
             yield f"{when} failure probability is below {figure(point['pf'], 2)}; no failure was seen."
         else:
@@ -74,6 +86,8 @@ def _about_risk(record: Record) -> Iterator[str]:
                 point["pf_low"] != point["pf_high"]
             )
             yield f"{when} failure probability is {figure(point['pf'], 3)}{band}."
+            if point.get("error_from_draws", 0) > 0.1:
+                yield f"That rests on few of the posterior's draws, and is uncertain by {figure(point['pf_error'], 2)}."
     life = record["life"]
     if life and life["median"] is not None:
         yield f"The median life is {figure(life['median'], 3)} {unit}" + (
@@ -82,17 +96,33 @@ def _about_risk(record: Record) -> Iterator[str]:
     if life and life["never_fails"]:
         yield f"{life['never_fails']:.1%} of parts never fail."
     for target in record.get("targets", []):
-        if target["life"] is not None:
-            lower = f", or at {figure(target['life_lower'], 3)} on the band's upper edge" * (
-                target["life_lower"] != target["life"]
-            )
-            yield f"The probability reaches {target['pf']:g} at {figure(target['life'], 3)} {unit}{lower}."
+        yield _about_target(target, unit)
+    if doubt := record.get("doubt"):
+        when = f"At {figure(doubt['at'], 3)} {unit} the" if unit else "The"
+        yield (
+            f"{when} risk comes mostly from doubt about the parameters, above all {doubt['in_words']}. More tests are "
+            "the remedy."
+        )
     sensitivity = record.get("sensitivity")
     if sensitivity and record.get("uses"):
         yield (
             f"More testing could remove up to {sensitivity['removable_by_testing']:.0%} of the variance of "
             f"{sensitivity['of']}."
         )
+
+
+def _about_target(target: Record, unit: str) -> str:
+    life, lower = target["life"], target["life_lower"]
+    if life is None:
+        return f"No life is given for a probability of {target['pf']:g}; the findings say why."
+    if lower in (None, life):
+        return f"The probability reaches {target['pf']:g} at {figure(life, 3)} {unit}."
+    other = (
+        f"the band's upper edge reaches it at {figure(lower, 3)}"
+        if life < lower
+        else f"that is on the band's upper edge, and the mean reaches it at {figure(life, 3)}"
+    )
+    return f"The safe life for a probability of {target['pf']:g} is {figure(min(life, lower), 3)} {unit}; {other}."
 
 
 def _about_plan(record: Record) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """Take fits and random inputs to a failure probability."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from calib.core.errors import InputError
@@ -54,9 +55,15 @@ def propagate_named(
 ) -> "Risk":
     from calib.reliability.assembly import assemble
     from calib.reliability.propagation import propagated
+    from calib.steps.evidence import as_evidence
+    from calib.validation.validation import Validation
 
     kind = FAILURES[model]
     options, settings = read_groups(keys, PROPAGATION, kind.options)
-    problem, used = assemble(kind, settings, uses, by_role, options)
+    chosen, carried = as_evidence(uses, options["evidence"], seed)
+    if any(isinstance(used, Validation) for used in uses.values()):
+        options["evidence"] = options["evidence"] or "corrected"
+    problem, used = assemble(kind, settings, chosen, by_role, options)
     with workers(*where) as pool:
-        return propagated(problem, used, options, seed, pool)
+        risk = propagated(problem, used, options, seed, pool)
+    return replace(risk, findings=tuple(dict.fromkeys([*risk.findings, *carried])))

@@ -278,7 +278,7 @@ class _Steps:
             stored = [finding for fit in found.values() for finding in self.fits.audit_if_stored(fit, whole=True)]
             return Outcome(
                 {"uses": {role: fit.name for role, fit in found.items()}} | risk.results,
-                [*risk.findings, *stored],
+                [*risk.findings, *(finding for finding in stored if finding.level == "pass")],  # the risk has the rest
                 risk.exhibits,
                 files,
             )

@@ -1,12 +1,23 @@
 """All the checks of one fit."""
 
+from weakref import WeakKeyDictionary
+
 from calib.calibration.fit import Fit
 from calib.core.records import Finding
 from calib.validation.prior_checks import prior_conflict, prior_dominated
 from calib.validation.residual_checks import influential, misfit
 
+_audited: WeakKeyDictionary[Fit, list[Finding]] = WeakKeyDictionary()
+
 
 def audit_fit(fit: Fit) -> list[Finding]:
+    """Made once for each fit, however many risks rest on it."""
+    if fit not in _audited:
+        _audited[fit] = _checks(fit)
+    return list(_audited[fit])
+
+
+def _checks(fit: Fit) -> list[Finding]:
     findings = list(fit.findings)
     if fit.sampling.get("imported"):
         message = (

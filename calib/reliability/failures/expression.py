@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from calib.calibration.model import ModelBase
+from calib.calibration.models.bias import Bias
 from calib.core.errors import InputError, place, shown
 from calib.core.expressions import Expression, parse_expression
 from calib.core.options import Option
@@ -153,7 +154,9 @@ class ExpressionModel(FailureModel):
     def _value(self, v: Values) -> Array:
         v = dict(v)
         for name, role in self.factors.items():
-            v[name] = np.exp(v[f"{role}.b_m"] + v[f"{role}.s_m"] * v[f"F_m of {role}"])
+            bias, z = self.settings["validated"].get(role, self.models[role]), v[f"F_m of {role}"]
+            noise = bias.noise({}, z) if isinstance(bias, Bias) else z
+            v[name] = np.exp(v[f"{role}.b_m"] + v[f"{role}.s_m"] * noise)
         for name, role in self.predicted.items():
             model, p = self.models[role], of_role(v, role)
             d = model.prepare(
@@ -163,7 +166,7 @@ class ExpressionModel(FailureModel):
                     if column.name in v
                 }
             )
-            v[name] = model.simulate(p, d, [v[noise] for noise in self._noises(role)]) * np.exp(p["log_factor"])
+            v[name] = model.outcome(p, d, [v[noise] for noise in self._noises(role)]) * np.exp(p["log_factor"])
         value = np.asarray(self.body(v))
         if value.dtype.kind not in "fiu":
             raise InputError(

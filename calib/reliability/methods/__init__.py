@@ -21,3 +21,5 @@ METHODS: "Registry[Callable[[Task], list[Estimate]]]" = Registry(
         "subset": "subset:subset",
     },
 )
+APPROXIMATIONS = ("form", "sorm", "response-surface")
+"""These take the failure surface for a simple shape, and a posterior for its smooth map."""

@@ -9,7 +9,8 @@ from calib.core.records import UNCONVERGED, Finding
 from calib.reliability.methods.importance import PRECISION, by_importance
 from calib.reliability.methods.monte_carlo import monte_carlo
 from calib.reliability.methods.subset import by_levels
-from calib.reliability.methods.task import Estimate, LimitState, Task
+from calib.reliability.methods.task import LOOSE, Estimate, LimitState, Task
+from calib.reliability.support import error_from_draws
 
 _COMMON = 0.01
 """Above this probability plain sampling is as good as anything."""
@@ -49,7 +50,8 @@ def _rare(g: LimitState, pilot: Estimate, budget: int) -> Estimate:
     spent = g.evaluations + pilot.evaluations
     # Plain sampling assumes nothing and uses the posterior's own draws, so it is the witness where it can be.
     seen = max(pilot.details["failures"], (main.pf or 0) * pilot.evaluations)
-    witness = ("plain Monte Carlo", pilot) if seen >= 30 else ("subset simulation", explored)
+    is_plain_sound = seen >= 30 and error_from_draws(g.task.problem.knowledge, main.pulls, main.pf or 1.0) < LOOSE
+    witness = ("plain Monte Carlo", pilot) if is_plain_sound else ("subset simulation", explored)
     if main.pf is not None:
         checked = _cross_checked(("importance sampling", main), witness, spent)
         if witness[1] is not pilot or (checked.pf and not checked.findings):

@@ -5,6 +5,7 @@ import numpy as np
 from calib.core.records import Array, Finding, Record
 from calib.reliability.methods.design_points import DesignPoint, all_points
 from calib.reliability.methods.task import Estimate, LimitState, Task, unconverged
+from calib.reliability.support import pulls_beyond_plane
 
 NO_POINT = (
     "No design point was found: the search met no failure surface, or no smooth one. Failure may be impossible; "
@@ -31,6 +32,7 @@ def first_order(g: LimitState) -> tuple[Estimate, list[DesignPoint]]:
         details=details,
         findings=_warnings(points, unexplained),
         centres=centres,
+        pulls=pulls_beyond_plane(g.task.problem, points[0].alpha, points[0].beta),
     ), points
 
 

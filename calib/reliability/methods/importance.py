@@ -10,6 +10,7 @@ from calib.reliability.methods.form import described
 from calib.reliability.methods.mixture import Component, Mixture
 from calib.reliability.methods.subset import by_levels
 from calib.reliability.methods.task import Estimate, LimitState, Task, unconverged
+from calib.reliability.support import pulls_at_points
 
 PRECISION = 0.01
 _FEWEST_EFFECTIVE = 100
@@ -76,7 +77,10 @@ def by_importance(g: LimitState, explored: Estimate, budget: int) -> Estimate:
             if share > 0.15 / len(mixture.shares)
         ]
     )
-    return Estimate(pf, pf * float(relative), g.evaluations, details=details, centres=means, failed=typical)
+    pulls = pulls_at_points(g.task.problem, u, weights)
+    return Estimate(
+        pf, pf * float(relative), g.evaluations, details=details, centres=means, failed=typical, pulls=pulls
+    )
 
 
 def _first_mixture(rng: np.random.Generator, points: list[DesignPoint], failed: Array, unexplained: Array) -> Mixture:

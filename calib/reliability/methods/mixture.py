@@ -24,6 +24,15 @@ class Component:
     def shaped(self, z: Array) -> Array:
         return self.mean + self.rest * z + (z @ self.axes * (self.scales - self.rest)) @ self.axes.T
 
+    def stretched(self, factors: Array) -> "Component":
+        """Wider along each coordinate by its factor."""
+        root = (self.shaped(np.eye(len(self.mean))) - self.mean) * factors
+        variances, axes = np.linalg.eigh(root.T @ root)
+        return Component(self.mean, axes, np.sqrt(variances))
+
+    def at_least_unit(self) -> "Component":
+        return Component(self.mean, self.axes, np.maximum(self.scales, 1.0), max(self.rest, 1.0))
+
     def log_ratio(self, u: Array) -> Array:
         """ln of its density over the standard normal's."""
         away = u - self.mean
@@ -44,13 +53,17 @@ class Mixture:
 
     def sample(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Points, and the importance weight of each."""
+        points, logs = self.sample_logs(rng, count)
+        return points, np.exp(logs)
+
+    def sample_logs(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         z, which = (
             rng.standard_normal((count, len(self.components[0].mean))),
             rng.choice(len(self.shares), count, p=self.shares),
         )
         for number, component in enumerate(self.components):
             z[which == number] = component.shaped(z[which == number])
-        return z, np.exp(-NUMPY.logsumexp(self._log_ratios(z)))
+        return z, -NUMPY.logsumexp(self._log_ratios(z))
 
     def refitted(self, u: Array, weights: Array, rounds: int = 4) -> "Mixture":
         """Weighted expectation-maximisation. No component is dropped, in case these samples missed its region."""

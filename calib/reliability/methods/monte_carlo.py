@@ -13,6 +13,7 @@ from calib.core.records import Array, Finding
 from calib.reliability.failure import some
 from calib.reliability.methods.task import Estimate, Task
 from calib.reliability.problem import Problem
+from calib.reliability.support import pulls_on_draws
 
 KEPT = 10_000
 _BLOCKS_IN_JOB = 4
@@ -36,13 +37,17 @@ def monte_carlo(task: Task) -> list[Estimate]:
     )
     sums, count, blocks = np.zeros((2, len(task.at))), 0, 0
     kept: list[dict[str, Array]] = []
+    blamed = [np.empty((0, len(task.problem.knowledge)))] * len(task.at)
     job = partial(_job, task.problem, task.at, task.seed, task.quasi, most >= _LONG_RUN)
     with closing(task.workers.map(job, jobs)) as results:
-        for failures, evaluated, failed in results:
+        for failures, evaluated, failed, shares in results:
             sums += [failures.sum(axis=0), (failures**2).sum(axis=0)]
             count, blocks = count + evaluated, blocks + len(failures)
             if sum(len(part["margin"]) for part in kept) < KEPT:
                 kept += failed
+            blamed = [
+                np.vstack([old, new]) if len(old) < KEPT else old for old, new in zip(blamed, shares, strict=True)
+            ]
             progress.tell("Monte Carlo", count / most)
             pf, error = _estimate(sums, count, blocks if task.quasi else 0)
             is_settled = sums[0].min() >= _ENOUGH_FAILURES and (not task.quasi or blocks >= _REPLICATES)
@@ -50,29 +55,40 @@ def monte_carlo(task: Task) -> list[Estimate]:
                 break
     table = {name: np.concatenate([part[name] for part in kept])[:KEPT] for name in kept[0]} if kept else None
     return [
-        replace(_answer(int(seen), count, float(own_error)), failed=table, shared=count)
-        for seen, own_error in zip(sums[0], error, strict=True)
+        replace(
+            _answer(int(seen), count, float(own_error)),
+            failed=table,
+            shared=count,
+            pulls=pulls_on_draws(task.problem, shares, np.ones(len(shares))),
+        )
+        for seen, own_error, shares in zip(sums[0], error, blamed, strict=True)
     ]
 
 
 def _job(
     problem: Problem, at: Array, seed: int, quasi: bool, is_long: bool, blocks: Sequence[tuple[int, int]]
-) -> tuple[Array, int, list[dict[str, Array]]]:
+) -> tuple[Array, int, list[dict[str, Array]], list[Array]]:
+    """Each block's failures at each time; the count; some failed parts; and for each time, some failed parts' draws."""
     normals = plain_normals
     if is_long:
         from calib.reliability.normals import compiled_normals
 
         normals = compiled_normals
     failures, failed = [], []
+    shares = [np.empty((0, len(problem.knowledge)))] * len(at)
     for number, count in blocks:
-        v, _ = problem.drawn(generator(seed, "block", number), count, quasi, normals)
+        parts = problem.drawn(generator(seed, "block", number), count, quasi, normals)
+        v = parts.values
         margins = problem.margins(v, at, count)
         problem.refuse_undefined(v, margins)
         failures.append(np.count_nonzero(margins < 0, axis=0))
+        for i in range(len(at) if problem.knowledge else 0):
+            if len(shares[i]) < KEPT:
+                shares[i] = np.vstack([shares[i], parts.shares[np.flatnonzero(margins[:, i] < 0)[:KEPT]]])
         rows = np.flatnonzero(margins[:, -1] < 0)[:KEPT]
         if rows.size:
             failed.append({name: x for name, x in some(v, rows).items() if np.ndim(x)} | {"margin": margins[rows, -1]})
-    return np.array(failures, dtype=float), sum(count for _, count in blocks), failed
+    return np.array(failures, dtype=float), sum(count for _, count in blocks), failed, shares
 
 
 def _estimate(sums: Array, count: int, replicates: int) -> tuple[Array, Array]:

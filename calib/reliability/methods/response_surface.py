@@ -9,6 +9,7 @@ from calib.core.records import Array, Finding
 from calib.reliability.methods.design_points import DesignPoint, search
 from calib.reliability.methods.form import described
 from calib.reliability.methods.task import Estimate, LimitState, Task, unconverged
+from calib.reliability.support import pulls_beyond_plane
 
 _CHECKS = 200
 _TOLERANCE = 0.25
@@ -100,4 +101,5 @@ def _checked(g: LimitState, surface: Quadratic, point: DesignPoint) -> Estimate:
         details=details,
         findings=findings,
         centres=point.u[None],
+        pulls=pulls_beyond_plane(g.task.problem, point.alpha, point.beta),
     )

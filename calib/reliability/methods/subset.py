@@ -4,6 +4,7 @@ import numpy as np
 
 from calib.core.records import UNCONVERGED, Array
 from calib.reliability.methods.task import Estimate, LimitState, Task
+from calib.reliability.support import pulls_at_points
 
 _CHAIN = 10
 """Each level keeps one sample in this many, and grows a chain of this length from it."""
@@ -37,6 +38,7 @@ def by_levels(g: LimitState, count: int, budget: float = np.inf) -> Estimate:
                 details=details,
                 centres=u[failed].mean(axis=0)[None],
                 failed=u[failed],
+                pulls=pulls_at_points(g.task.problem, u, failed * 1.0),
             )
         # Strictly below, so that a plateau, such as cracks that never grow, is stepped off and not stood on.
         bound = np.partition(margins, count // _CHAIN)[count // _CHAIN]

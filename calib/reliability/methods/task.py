@@ -1,5 +1,6 @@
 """What a method is asked, and what it answers."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -11,6 +12,10 @@ from calib.core.arrays import generator
 from calib.core.records import OK, UNCONVERGED, Array, Finding, Record
 from calib.core.workers import Workers
 from calib.reliability.problem import Problem
+from calib.reliability.support import Pull
+
+LOOSE = 0.1
+"""The relative error above which a probability is warned of."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +34,24 @@ class Estimate:
     """Some of the samples that failed: points, or values by name."""
     shared: int = 0
     """Of the evaluations, those that served the other times too."""
+    pulls: tuple[Pull, ...] = ()
+    """Where the failures lie in each source of knowledge."""
+    draws_error: float = 0.0
+    """The relative standard error from having finitely many posterior draws, which `error` leaves out."""
+    is_weighted: bool = False
+    """Whether it answers to the density of each posterior that has one."""
+
+    @property
+    def is_upper_bound(self) -> bool:
+        return bool(self.details.get("is_upper_bound"))
+
+    @property
+    def whole_error(self) -> float | None:
+        """A method with no error of its own still has none, until the draws alone make its answer loose."""
+        if self.pf is None or (self.error is None and self.draws_error <= LOOSE):
+            return None
+        # Past a few per cent the rare draws that would matter most are missing, and the error is itself too small.
+        return math.hypot(self.error or 0.0, self.pf * self.draws_error * min(1 + self.draws_error / LOOSE / 2, 2))
 
 
 def unconverged(reason: str, evaluations: int) -> Estimate:

@@ -1,0 +1,127 @@
+"""Run a method, then hold each of its answers to what the posteriors can support."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from calib.core import progress
+from calib.core.records import Array
+from calib.reliability.band import on_sound_maps
+from calib.reliability.exact import closed_form_at
+from calib.reliability.methods import APPROXIMATIONS, METHODS
+from calib.reliability.methods.importance import PRECISION
+from calib.reliability.methods.tails import by_density
+from calib.reliability.methods.task import Estimate, LimitState, Task
+from calib.reliability.problem import Problem
+from calib.reliability.support import error_from_draws
+
+_ENOUGH = 0.02
+"""The relative error from the draws above which a method turns to the posterior's density."""
+_ENOUGH_FOR_PLAIN = 0.1
+"""The same for plain Monte Carlo, which is chosen for keeping to the draws."""
+
+
+def estimates_by(method: str, task: Task, aim: float = PRECISION) -> list[Estimate]:
+    """`aim` is the relative error to reach with the density, unless the task has its own."""
+    on_map = method not in (*APPROXIMATIONS, "monte-carlo")
+    first = on_sound_maps(task) if on_map else task
+    estimates = []
+    for time, estimate in zip(task.at, METHODS[method](first), strict=True):
+        problem = first.problem
+        if problem.knowledge and estimate.pf:
+            estimate, problem = _supported(method, estimate, task.only(time), problem, aim)
+        estimates.append(_in_values(estimate, problem))
+    return estimates
+
+
+def from_closed_form(estimate: Estimate, task: Task) -> Estimate:
+    """The same for a probability that was worked out exactly for each draw."""
+    estimate = _with_error_from_draws(estimate, task.problem)
+    if estimate.draws_error > 2 * _ENOUGH and _has_density(task.problem):
+        g = LimitState(replace(task, samples=task.samples or 20_000))
+        estimate = _weighted(estimate, estimate, g, partial(closed_form_at, g), task.precision or PRECISION)
+    return replace(estimate, failed=None, centres=())
+
+
+def _supported(method: str, estimate: Estimate, task: Task, problem: Problem, aim: float) -> tuple[Estimate, Problem]:
+    """Also gives the problem on whose axes the estimate's points lie."""
+    estimate = _with_error_from_draws(estimate, problem)
+    assert estimate.pf
+    if method in APPROXIMATIONS:
+        return estimate, problem
+    if estimate.is_upper_bound:
+        # No draw failed, which says nothing of what lies past them all.
+        if method == "monte-carlo" and estimate.evaluations >= 10_000:
+            (further,) = estimates_by("importance", replace(task, samples=None, precision=0.1))
+            if further.pf and further.pf > estimate.pf / 3:
+                return _following(estimate, further, "importance sampling beyond the draws"), task.problem
+        return estimate, problem
+    enough = min(task.precision or 1.0, _ENOUGH_FOR_PLAIN if method == "monte-carlo" else _ENOUGH)
+    if estimate.draws_error <= max(enough, (estimate.error or 0) / estimate.pf / 2) or not _has_density(task.problem):
+        return estimate, problem
+    progress.tell("Weighting by the posterior's density")
+    dense, start = _smooth_where_dense(task, problem), estimate
+    if not isinstance(estimate.failed, np.ndarray) or dense.problem.size != problem.size:
+        (start,) = METHODS["importance"](replace(dense, samples=task.sized(20_000), precision=0.1))
+        estimate = replace(estimate, evaluations=estimate.evaluations + start.evaluations)
+    if not start.pf or start.failed is None:
+        return estimate, problem
+    g = LimitState(dense)
+    found = _weighted(estimate, start, g, lambda u: np.heaviside(-g(u), 0), task.precision or aim)
+    return found, dense.problem if found.is_weighted else problem
+
+
+def _with_error_from_draws(estimate: Estimate, problem: Problem) -> Estimate:
+    error = error_from_draws(problem.knowledge, estimate.pulls, estimate.pf or 1.0, estimate.is_weighted)
+    return replace(estimate, draws_error=error)
+
+
+def _has_density(problem: Problem) -> bool:
+    return any(posterior.total for source in problem.knowledge for posterior in source.posteriors)
+
+
+def _smooth_where_dense(task: Task, sound: Problem) -> Task:
+    """A map that fits badly does no harm where the density corrects it."""
+    sources = [
+        smooth if all(posterior.total for posterior in smooth.posteriors) else ranked
+        for smooth, ranked in zip(task.problem.knowledge, sound.knowledge, strict=True)
+    ]
+    return replace(task, problem=replace(task.problem, knowledge=tuple(sources)))
+
+
+def _weighted(
+    estimate: Estimate, start: Estimate, g: LimitState, chance: Callable[[Array], Array], precision: float
+) -> Estimate:
+    """`estimate` as it is, if the density gives no answer."""
+    found = by_density(g, start, chance, precision)
+    if found.pf is None:
+        return replace(estimate, evaluations=estimate.evaluations + found.evaluations)
+    found = _with_error_from_draws(replace(found, is_weighted=True), g.task.problem)
+    return _following(estimate, found, "importance sampling on the posterior's density")
+
+
+def _following(first: Estimate, second: Estimate, how: str) -> Estimate:
+    kept = {key: value for key, value in first.details.items() if key not in ("failures", "is_upper_bound")}
+    how = f"{kept['how']}, then {how}" if "how" in kept else how
+    return replace(
+        second,
+        evaluations=first.evaluations + second.evaluations,
+        shared=first.shared,
+        details=kept | second.details | {"how": how, "pf_unweighted": first.pf},
+        findings=(*(finding for finding in first.findings if finding.code != "precision"), *second.findings),
+    )
+
+
+def _in_values(estimate: Estimate, problem: Problem) -> Estimate:
+    """With failed points turned into values, and centres cut to their variability, since the axes may differ."""
+    failed, size = estimate.failed, len(problem.variables)
+    if failed is not None:
+        with np.errstate(all="ignore"):
+            values = failed if isinstance(failed, dict) else problem.at_points(failed[:10_000])
+        failed = {
+            name: values[name] for name in [*problem.varying, *problem.inputs.derived] if np.ndim(values.get(name, 0))
+        }
+    centres = np.array([centre[:size] for centre in estimate.centres]).reshape(len(estimate.centres), size)
+    return replace(estimate, failed=failed, centres=centres)

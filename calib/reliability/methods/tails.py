@@ -1,0 +1,140 @@
+"""Adaptive importance sampling weighted by the true posterior density, for failures that lie beyond the draws.
+
+The smooth map only supplies the coordinates. Whatever its tails are, the weights make up the difference.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from calib.core.arrays import effective_count
+from calib.core.records import Array
+from calib.reliability.methods.mixture import Component, Mixture
+from calib.reliability.methods.task import Estimate, LimitState, unconverged
+from calib.reliability.posterior import Posterior
+from calib.reliability.problem import Problem
+from calib.reliability.support import pulls_at_points
+
+_MOST_ROUNDS = 14
+_FEWEST_EFFECTIVE = 100
+_CELLS = 150_000_000
+"""What the densities may cost for one probability, which is a few seconds."""
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    """`chance` gives the probability of failure at points, NaN where there is none. `rough` is a first guess of pf."""
+
+    g: LimitState
+    chance: Callable[[Array], Array]
+    rough: float
+    rng: np.random.Generator
+
+    def failures(self, proposal: Mixture, count: int) -> tuple[Array, Array]:
+        """The points that can fail, and what each adds to the probability, in units of `rough`."""
+        problem, work = self.g.task.problem, self.g.task.workers
+        u, logs = proposal.sample_logs(self.rng, count)
+        logs = logs + np.concatenate(list(work.map(partial(_log_weight, problem), np.array_split(u, 4))))
+        # Points that could add nothing are the wild ones, which a model need not be able to take.
+        matter = logs > np.log(self.rough) - 18
+        u, weights = u[matter], np.exp(np.minimum(logs[matter] - np.log(self.rough), 300))
+        chances = self.chance(u) if len(u) else np.empty(0)
+        if weights[np.isnan(chances)].sum() > 1e-3 * np.nansum(weights * chances):
+            self.g.defined(u, chances)
+        return u[chances > 0], (weights * chances)[chances > 0]
+
+
+def with_density(problem: Problem) -> Iterator[tuple[Posterior, slice]]:
+    """Each posterior whose density can be used, with its axes."""
+    for source, axes in problem.knowledge_axes():
+        for posterior, own in source.parts if source.ranking is None else ():
+            if posterior.total:
+                yield posterior, slice(axes.start + own.start, axes.start + own.stop)
+
+
+def _log_weight(problem: Problem, u: Array) -> Array:
+    return sum(posterior.log_weight(u[:, axes]) for posterior, axes in with_density(problem))
+
+
+def by_density(g: LimitState, first: Estimate, chance: Callable[[Array], Array], precision: float) -> Estimate:
+    """`first` is an estimate on the map or the draws, whose failed points show where to start."""
+    assert first.pf
+    problem = g.task.problem
+    cost = sum(posterior.density.cost for posterior, _ in with_density(problem) if posterior.density)
+    budget = int(np.clip(min(_CELLS / cost, g.task.samples or g.task.sized(400_000)), 10_000, None))
+    batch = int(np.clip(budget // 10, 1000, max(5000, 200 * g.size)))
+    sampler = _Sampler(g, chance, max(first.pf, 1e-250), g.rng("density"))
+    mixture = _adapted(sampler, _first_mixture(sampler.rng, first), batch)
+    proposal, terms, count = _with_heavy_tails(mixture, problem), [], 0
+    points: list[Array] = []
+    while count < budget:
+        u, weights = sampler.failures(proposal, batch)
+        points.append(u if len(points) < 4 else u[:0])
+        terms.append(weights)
+        count, every = count + batch, np.concatenate(terms)
+        effective = effective_count(every)
+        relative = np.sqrt(max(1 / effective - 1 / count, 0.0)) if effective else np.inf
+        if count >= 3 * batch and relative < precision:
+            break
+    if effective < _FEWEST_EFFECTIVE:
+        return unconverged("A few samples carry nearly all the weight of the posterior's density.", g.evaluations)
+    pf, u = min(sampler.rough * every.sum() / count, 1.0), np.vstack(points)
+    totals = [posterior.total.error for posterior, _ in with_density(problem) if posterior.total]
+    weights = every[: len(u)]
+    return Estimate(
+        pf,
+        pf * float(np.linalg.norm([relative, *totals])),
+        g.evaluations,
+        details={"samples": count, "effective_samples": round(effective)},
+        centres=np.array([component.mean for component in mixture.components])[mixture.shares > 0.1],
+        failed=u[np.unique(sampler.rng.choice(len(u), 2000, p=weights / weights.sum()))],
+        pulls=pulls_at_points(problem, u, weights),
+    )
+
+
+def _first_mixture(rng: np.random.Generator, first: Estimate) -> Mixture:
+    failed = first.failed
+    means = [*np.reshape(first.centres, (-1, failed.shape[1]))]
+    means += [*failed[rng.choice(len(failed), max(3 - len(means), 0))]]
+    mixture = Mixture(tuple(map(Component.unit, means)), np.full(len(means), 1 / len(means)))
+    return mixture.refitted(failed, np.ones(len(failed)))
+
+
+def _adapted(sampler: _Sampler, mixture: Mixture, batch: int) -> Mixture:
+    """Refit to the weighted failures until that no longer helps."""
+    best = 0.0
+    for done in range(_MOST_ROUNDS):
+        u, weights = sampler.failures(_with_heavy_tails(mixture, sampler.g.task.problem), batch)
+        if not len(u):
+            continue
+        effective = effective_count(weights)
+        mixture = mixture.refitted(u, _flattened(weights, min(20 * u.shape[1] + 100, len(u) / 2)))
+        if done and batch / 20 < effective < 1.3 * best:
+            break
+        best = max(best, effective)
+    return mixture
+
+
+def _flattened(weights: Array, effective: float) -> Array:
+    """While a few points carry all the weight, a root of it moves the mixture towards them in steady steps."""
+    while effective_count(weights) < effective:
+        weights = weights**0.8
+    return weights
+
+
+def _with_heavy_tails(mixture: Mixture, problem: Problem) -> Mixture:
+    """With wider twins on the axes of knowledge, and a few samples from everywhere in case a region was missed."""
+    is_knowledge = np.arange(problem.size) >= len(problem.variables)
+    origin = Component.unit(np.zeros(problem.size))
+    parts = [(origin.stretched(np.where(is_knowledge, 4.0, 2.0)), 0.02)]
+    for component, share in zip(mixture.components, mixture.shares, strict=True):
+        parts += [
+            (component, 0.62 * share),
+            (component.stretched(np.where(is_knowledge, 1.5, 1.15)), 0.22 * share),
+            (component.stretched(np.where(is_knowledge, 3.0, 1.5)), 0.06 * share),
+            (component.at_least_unit(), 0.08 * share),
+        ]
+    components, shares = zip(*parts, strict=True)
+    return Mixture(components, np.array(shares) / sum(shares))
