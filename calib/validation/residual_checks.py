@@ -5,12 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from calib.calibration.fit import Fit
-from calib.calibration.predictive import probability_below
-from calib.core.arrays import generator
+from calib.calibration.predictive import pointwise, probability_below
+from calib.core.arrays import NUMPY, generator
 from calib.core.records import Array, Finding, graded
 from calib.validation.loo import PARETO_LIMIT, leave_one_out
 
 EXPLAINED = 0.25
+SURPRISE = 2.2
+"""How much a row's log density may fall when it is left out of the fit."""
 
 
 def residuals(fit: Fit) -> tuple[Array, dict[str, Array]]:
@@ -90,22 +92,23 @@ def _patterns(name: str, x: Array, scores: Array) -> Iterator[tuple[str, float, 
 
 
 def influential(fit: Fit) -> Finding:
-    k = leave_one_out(fit)[1]
+    """In a small fit some row nearly always has a high Pareto k. It is a fault only if the others rule that row out."""
+    left_out, k = leave_one_out(fit)
     worst = min(float(k.max()), 99.0)
-    rows = np.argsort(-k)[: np.sum(k > PARETO_LIMIT)]
-    if not rows.size:
-        return Finding(
-            "influential",
-            "pass",
-            f"No row steers the fit: the largest Pareto k is {worst:.2f}.",
-            "",
-            worst,
-            PARETO_LIMIT,
-        )
-    message = (
-        f"{len(rows)} result(s) steer the fit, with Pareto k up to {worst:.2f}: "
-        f"{fit.definition.observations(fit.table).lines(rows)}."
-    )
+    if worst <= PARETO_LIMIT:
+        message = f"No row steers the fit: the largest Pareto k is {worst:.2f}."
+        return Finding("influential", "pass", message, "", worst, PARETO_LIMIT)
+    kept_in = np.concatenate([NUMPY.logsumexp(block.T) - np.log(len(block)) for block in pointwise(fit, 500)])
+    # No row of a very small fit can stand out by much, since it sets the scatter by which it is judged.
+    is_surprise = kept_in - left_out > min(SURPRISE, 0.27 * len(k))
+    is_fault = (k > PARETO_LIMIT) & is_surprise
+    named = is_fault if is_fault.any() else k > PARETO_LIMIT
+    rows = np.array([row for row in np.argsort(-k) if named[row]])
+    lines = fit.definition.observations(fit.table).lines(rows)
+    if not is_fault.any():
+        message = f"{len(rows)} result(s) weigh heavily (Pareto k up to {worst:.2f}), but agree with the rest: {lines}."
+        return Finding("influential", "pass", message, "", worst, PARETO_LIMIT)
+    message = f"{len(rows)} result(s) steer the fit, with Pareto k up to {worst:.2f}: {lines}."
     remedy = (
         "Check them against the laboratory's record. They are all kept; leave one out with `where` only for a reason."
     )
