@@ -1,13 +1,13 @@
 """Whether a run's files are as they were written, and whether its study still gives its results."""
 
-import math
 import tempfile
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from calib.core.cache import file_sha256, versions
 from calib.core.errors import InputError, listed
 from calib.core.records import Finding, Record, graded
+from calib.studies.agreement import COMPARED, differing
 from calib.studies.files import STUDY, inside
 
 
@@ -48,7 +48,7 @@ def repeated(folder: Path, stored: Record, findings: Sequence[Finding]) -> Findi
             again = execute(read_study(inside(folder, STUDY)), Path(scratch) / "run", False, False, (None, None))
         except InputError as error:
             return Finding("integrity", "fail", f"The run cannot be repeated: {error}", remedy, subject="rerun")
-    differences = list(_differences(stored, again.results, "", 0.0))
+    differences = list(differing(stored, again.results))
     failed = {(finding.code, finding.subject) for finding in findings if finding.level == "fail"}
     differences += [
         f"the check {finding.code} of {finding.subject}"
@@ -59,67 +59,9 @@ def repeated(folder: Path, stored: Record, findings: Sequence[Finding]) -> Findi
         message = f"Repeating the run gives other results for {listed(differences)}."
         message += f" It was made with calib {stored['versions']['calib']}." * (stored["versions"] != versions())
     else:
-        is_exact = all(stored.get(part) == again.results[part] for part in _COMPARED)
+        is_exact = all(stored.get(part) == again.results[part] for part in COMPARED)
         message = (
             "Repeating the run from its own folder gives the same results, "
             f"{'to the last digit' if is_exact else 'within Monte Carlo error'}."
         )
     return Finding("integrity", graded(differences, False), message, remedy, len(differences), 0, "rerun")
-
-
-_COMPARED = ("fits", "validations", "reliability")
-_KEYS = {
-    "status",
-    "rows",
-    "mean",
-    "sd",
-    "median",
-    "q2.5",
-    "q97.5",
-    "q5",
-    "q95",
-    "pf",
-    "pf_low",
-    "pf_high",
-    "at",
-    "life",
-    "life_lower",
-    "coverage_90",
-    "design_life",
-}
-
-
-def _differences(old: object, new: object, path: str, spread: float) -> Iterator[str]:
-    if isinstance(old, dict) and isinstance(new, dict):
-        # A node is judged by its Monte Carlo error, and a probability by its numerical one.
-        own = 6 * math.sqrt(2) * (new.get("mc_error") or new.get("pf_error") or 0.0)
-        for key in _COMPARED if not path else dict.fromkeys([*old, *new]):
-            if key in (
-                "families",
-                "columns",
-                "options",
-                "priors",
-                "sampling",
-                "other_design_points",
-                "cross_check",
-                "sensitivity",
-            ):
-                continue
-            if key in _KEYS or isinstance(new.get(key), dict | list) or isinstance(old.get(key), dict):
-                size = abs(new[key]) if isinstance(new.get(key), float) else 0.0
-                allowed = (
-                    own
-                    if key == "mean"
-                    else own + 0.05 * size
-                    if key == "pf"
-                    else 4 * own + 0.1 * new["sd"]
-                    if "mc_error" in new
-                    else (0.5 if key.startswith("pf_") else 0.05) * size
-                )
-                yield from _differences(old.get(key), new.get(key), f"{path}.{key}".lstrip("."), allowed)
-    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
-        for i, pair in enumerate(zip(old, new, strict=True)):
-            if isinstance(pair[1], dict):
-                yield from _differences(*pair, f"{path}[{i}]", spread)
-    elif old != new and not (isinstance(old, float) and isinstance(new, float) and abs(old - new) <= spread):
-        yield path

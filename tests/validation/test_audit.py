@@ -1,11 +1,18 @@
 """Each check fires on a run built to have its fault, and on a sound run none fails."""
 
+import os
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
+from exact_risks import lives
 from support import DK, RATE, SHEET, cli, levels, rates, results, saved
+
+import calib
+from calib.validation.audit import audit_fit
 
 CODES = {
     "convergence",
@@ -154,3 +161,36 @@ def test_a_rerun_sees_through_matching_hashes():
 
 def test_a_curve_beside_all_its_data():
     assert fitted(rates(), "--prior", "C=6e-8", "--prior", "n=3.2", "--prior", "lambda=0.6")["misfit"] == "fail"
+
+
+def test_clean_small_fits_are_seldom_called_influenced():
+    """At a false-alarm rate of 10%, more than 8 of 25 happens once in 2,000."""
+    fits = (calib.fit("walker", rates(seed, rows=10), draws=1000) for seed in range(25))
+    assert sum(levels(audit_fit(fit))["influential"] != "pass" for fit in fits) <= 8
+
+
+def test_an_honest_run_passes_a_rerun_on_another_processor_with_empty_caches():
+    study()
+    elsewhere = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": "numba", "CALIB_CACHE": "cache"}
+    elsewhere["PYTENSOR_FLAGS"] = f"base_compiledir={Path.cwd() / 'pieces'}"
+    command = [sys.executable, "-m", "calib", "audit", "run", "--rerun"]
+    done = subprocess.run(command, capture_output=True, text=True, env=os.environ | elsewhere)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_a_rerun_allows_for_other_draws(monkeypatch):
+    """Few lives, a thin validation and a far tail, where other draws move the results most."""
+    import nutpie
+
+    saved(lives(1, 10), "lives.csv")
+    Path("study.toml").write_text(
+        '[fit.lives]\nmodel = "sn"\ndata = "lives.csv"\nholdout = { fraction = 0.3 }\n[reliability.part]\n'
+        'model = "fatigue-life"\nuses = ["lives"]\ntarget_pf = [1e-6]\ninputs = { stress = "200 MPa" }\n'
+    )
+    run, sample = calib.run("study.toml", "run", report=False), nutpie.sample
+    for other in (2, 3):
+        monkeypatch.setattr(
+            nutpie, "sample", lambda *model, other=other, **keys: sample(*model, **keys | {"seed": other})
+        )
+        finding = run.audit(rerun=True)[-1]
+        assert (finding.level, "within Monte Carlo error" in finding.message) == ("pass", True), finding.message
