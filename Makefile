@@ -12,7 +12,7 @@ else
 INSTALL := $(UV) pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt
 endif
 
-.PHONY: demo test lint slow bench gallery
+.PHONY: demo test lint slow bench schema gallery
 
 demo: .venv/installed
 	$(BIN)/calib run pipeline-steel
@@ -31,6 +31,9 @@ slow: .venv/installed-dev
 
 bench: .venv/installed-dev
 	$(BIN)/python tests/benchmarks/speed.py
+
+schema: .venv/installed-dev
+	$(BIN)/python tests/schema.py
 
 gallery: .venv/installed
 	$(BIN)/python reports/gallery/make_gallery.py

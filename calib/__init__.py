@@ -13,24 +13,25 @@ if TYPE_CHECKING:
     from calib.calibration.model import Parameter as Parameter
     from calib.calibration.regression import Model as Model
     from calib.core.errors import InputError as InputError
+    from calib.core.inputs import Input as Input
     from calib.core.records import Finding as Finding
+    from calib.physics.geometry import Geometry as Geometry
     from calib.reliability.failure import FailureModel as FailureModel
-    from calib.reliability.failure import Input as Input
     from calib.reliability.result import Risk as Risk
     from calib.steps.extending import register as register
     from calib.steps.fitting import fit as fit
     from calib.steps.fitting import update as update
     from calib.steps.importing import import_coda as import_coda
     from calib.steps.planning import plan as plan
-    from calib.steps.planning import remaining_life as remaining_life
     from calib.steps.propagating import propagate as propagate
     from calib.steps.reducing import reduce as reduce
+    from calib.steps.remaining import remaining_life as remaining_life
     from calib.steps.validating import compare as compare
     from calib.steps.validating import split as split
     from calib.steps.validating import validate as validate
     from calib.studies.run import Run as Run
     from calib.studies.run import load as load
-    from calib.studies.runner import run as run
+    from calib.studies.run import run as run
     from calib.tables.frames import read_table as read_table
     from calib.tables.table import Column as Column
     from calib.validation.validation import Validation as Validation
@@ -41,17 +42,19 @@ _HOMES = {
     "calibration.regression": ("Model",),
     "core.errors": ("InputError",),
     "core.records": ("Finding",),
-    "reliability.failure": ("FailureModel", "Input"),
+    "core.inputs": ("Input",),
+    "physics.geometry": ("Geometry",),
+    "reliability.failure": ("FailureModel",),
     "reliability.result": ("Risk",),
     "steps.extending": ("register",),
     "steps.fitting": ("fit", "update"),
     "steps.importing": ("import_coda",),
-    "steps.planning": ("plan", "remaining_life"),
+    "steps.planning": ("plan",),
+    "steps.remaining": ("remaining_life",),
     "steps.propagating": ("propagate",),
     "steps.reducing": ("reduce",),
     "steps.validating": ("compare", "split", "validate"),
-    "studies.run": ("Run", "load"),
-    "studies.runner": ("run",),
+    "studies.run": ("Run", "load", "run"),
     "tables.frames": ("read_table",),
     "tables.table": ("Column",),
     "validation.validation": ("Validation",),

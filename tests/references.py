@@ -7,15 +7,36 @@ import numpy as np
 from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
 
+from calib.physics.geometries import GEOMETRIES
+from calib.physics.growing import Ending, PartThroughCrack, ThroughCrack
 from calib.physics.surface_cracks import EXACT, front
-from calib.physics.through_cracks import severed_at, unit_intensity
+
+
+def part_under(stress, width):
+    """For a compact specimen the stress is P/(BW)."""
+    return {"stress_max": stress, "width": width, "thickness": 1.0, "load_max": stress * width}
+
+
+def grow_through(shape, law, stress, width, a0, a_final, K_Ic):
+    """calib's own life and final size, with the arguments of `through_life`."""
+    return ThroughCrack(GEOMETRIES[shape](), part_under(stress, width), law, a0, Ending(a_final, K_Ic)).grown()
+
+
+def grow_surface(before, after, sizes, table=EXACT):
+    """calib's own, with the arguments of `surface_life`."""
+    a0, c0, gap, thickness, width, tension, bending, a_final, K_Ic = sizes
+    part = {"spacing": gap, "thickness": thickness, "width": width, "stress_max": tension, "bending_max": bending}
+    twins = GEOMETRIES["twin-surface-cracks"]()
+    return PartThroughCrack(twins, part, (before, after), a0, c0, Ending(a_final, K_Ic), table).grown()
 
 
 def through_life(shape, law, stress, width, a0, K_Ic):
-    def K(a):
-        return stress * unit_intensity(shape, a, width)
+    geometry, part = GEOMETRIES[shape](), part_under(stress, width)
 
-    end, limit = min(severed_at(shape, width) * (1 - 1e-12), 1e9), min(K_Ic, law.K_c)
+    def K(a):
+        return float(geometry.greatest_K(a, part))
+
+    end, limit = min(geometry.ligament(part) * (1 - 1e-12), 1e9), min(K_Ic, law.K_c)
     if K(a0) >= limit:
         return 0.0
     if K(end) > limit:
@@ -39,7 +60,7 @@ def surface_life(before, after, sizes, rtol=1e-8):
             return (
                 a,
                 c,
-                *front(a, c, 2 * (centre - c) if twins else math.nan, thickness, width, tension, bending, EXACT),
+                *front(a, c, 2 * (centre - c) if twins else math.nan, EXACT, thickness, width, tension, bending),
             )
 
         def slopes(_, y):

@@ -8,15 +8,16 @@ import numpy as np
 from calib.calibration.diagnostics import convergence, node
 from calib.calibration.fit import Fit
 from calib.calibration.model import ModelBase
-from calib.calibration.options import SAMPLING
+from calib.calibration.options import Sampling
 from calib.calibration.priors import Prior, expand_named, resolve_priors
 from calib.calibration.sampler import Sample, Sampler
 from calib.core import progress
 from calib.core.arrays import generator, normal_scores
 from calib.core.cache import versions
 from calib.core.errors import InputError, place
-from calib.core.options import read_options
-from calib.core.records import OK, UNCONVERGED, Finding, Record, plain
+from calib.core.options import Given
+from calib.core.records import OK, UNCONVERGED, Finding, plain
+from calib.core.results import SamplingRecord, Status
 from calib.tables.table import Table
 
 
@@ -31,7 +32,7 @@ def shaped(
     return model, table, resolve_priors(model, given)
 
 
-def calibrate(model: ModelBase, table: Table, priors: dict[str, Prior], seed: int, sampling: Record) -> Fit:
+def calibrate(model: ModelBase, table: Table, priors: dict[str, Prior], seed: int, sampling: Given) -> Fit:
     """`sampling` holds what the user set. What they left alone is tightened if the chains do not converge."""
     d = model.prepare(table)
     if len(d["y"]) < 3:
@@ -41,24 +42,24 @@ def calibrate(model: ModelBase, table: Table, priors: dict[str, Prior], seed: in
             f"{table.source}: every row is censored on the same side. Add measured results, or check the flag."
         )
     sampler = Sampler(model, priors, d, seed)
-    settings = read_options(SAMPLING, model.sampling | sampling)
+    settings = Sampling.read({**model.sampling, **sampling})
     for accept in (0.95, 0.99, None):
         progress.tell(f"Sampling the {model.name} model on {table.rows:,} rows")
-        fit = summarised(model, table, priors, sampler.sample(settings), seed, settings)
+        fit = summarised(model, table, priors, sampler.sample(settings), seed, plain(settings))
         # Chains that still disagree this much on a second try have a fault that smaller steps will not mend.
         if fit.convergence.level == "pass" or accept is None or (accept == 0.99 and (fit.convergence.value or 0) > 1.2):
             break
-        harder = {"target_accept": max(accept, settings["target_accept"]), "tune": 2 * settings["tune"]}
-        if not fit.stats["diverging"].any():
-            harder["draws"] = 2 * settings["draws"]
-        if sampling.keys() >= {"draws", "tune"} or settings == settings | harder | sampling:
+        draws = settings.draws if fit.stats["diverging"].any() else 2 * settings.draws
+        harder = Sampling(draws, 2 * settings.tune, settings.chains, max(accept, settings.target_accept))
+        harder = Sampling(**plain(harder) | dict(sampling))
+        if sampling.keys() >= {"draws", "tune"} or harder == settings:
             break
-        settings = settings | harder | sampling
+        settings = harder
     return fit
 
 
 def summarised(
-    model: ModelBase, table: Table, priors: dict[str, Prior], sample: Sample, seed: int, sampling: Record
+    model: ModelBase, table: Table, priors: dict[str, Prior], sample: Sample, seed: int, sampling: SamplingRecord
 ) -> Fit:
     shape = next(iter(sample.draws.values())).shape
     z = generator(seed, "derived").permutation(normal_scores(int(np.prod(shape)))).reshape(shape)
@@ -72,7 +73,7 @@ def summarised(
     if sample.unvisited_modes:
         message = f"The posterior has {sample.unvisited_modes} mode(s) of comparable weight that no chain visited."
         checked = Finding("convergence", "fail", message, "Use a prior to rule out the modes that are not physical.")
-    status = UNCONVERGED if checked.level == "fail" else OK
+    status: Status = UNCONVERGED if checked.level == "fail" else OK
     fit = Fit(
         model,
         table,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from calib.core.records import Array, Record, Series
+from calib.core.records import Array, Series
 
 
 def axis(name: str, unit: str) -> str:
@@ -31,7 +31,7 @@ def weibull_paper(grid: Array, reduced: Array, lives: Array, censored: Array, la
     return [*credible(grid, np.maximum(reduced, -7), colour=colour), points]
 
 
-def interval(draws: Array) -> Record:
+def interval(draws: Array) -> dict[str, float]:
     return dict(zip(("q5", "median", "q95"), np.quantile(draws, [0.05, 0.5, 0.95], method="inverted_cdf"), strict=True))
 
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.calibration.model import Data, ModelBase
+from calib.calibration.model import ModelBase
 from calib.calibration.priors import Prior
 from calib.core.arrays import NUMPY, Namespace
-from calib.core.records import Array, Values
+from calib.core.records import Array, Data, Tensor, Values
 
 SLOTS = 4
 """Numbers that describe one prior to the compiled density: two arguments and two bounds."""
@@ -41,7 +41,7 @@ def layout(model: ModelBase, priors: Mapping[str, Prior]) -> tuple[tuple[Slot, .
     return tuple(slots), np.array(numbers)
 
 
-def _bounds(model: ModelBase, slot: Slot, numbers: Array, p: Values, d: Data, xp: Namespace) -> tuple[Array, Array]:
+def _bounds(model: ModelBase, slot: Slot, numbers: Tensor, p: Values, d: Data, xp: Namespace) -> tuple[Tensor, Tensor]:
     lower, upper = model.floor(slot.name, p, d, xp), model.ceiling(slot.name, p, d, xp)
     if slot.has_lower:
         lower = numbers[2] if lower is None else xp.maximum(lower, numbers[2])
@@ -51,10 +51,10 @@ def _bounds(model: ModelBase, slot: Slot, numbers: Array, p: Values, d: Data, xp
 
 
 def constrain(
-    model: ModelBase, slots: Sequence[Slot], numbers: Array, x: Array, d: Data, xp: Namespace
-) -> tuple[dict[str, Array], Array]:
+    model: ModelBase, slots: Sequence[Slot], numbers: Tensor, x: Tensor, d: Data, xp: Namespace
+) -> tuple[dict[str, Tensor], Tensor]:
     """The parameters, and the log Jacobian. `x[i]` is the coordinate of the i-th free parameter."""
-    p: dict[str, Array] = {}
+    p: dict[str, Tensor] = {}
     log_jacobian, free = 0.0, 0
     for position, slot in enumerate(slots):
         own = [numbers[SLOTS * position + i] for i in range(SLOTS)]

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from calib.core.records import Array, Finding, Record, graded, plain
+from calib.core.records import Array, Finding, as_json, graded
+from calib.core.results import Node
 
 R_HAT = 1.01
 ESS = 400
@@ -19,27 +20,37 @@ def array_stats() -> Any:
     return array_stats
 
 
-def node(draws: Array, unit: str) -> Record:
+def node(draws: Array, unit: str) -> Node:
     """One row of the node table, from draws of shape (chains, draws)."""
     low, median, high = np.quantile(draws, [0.025, 0.5, 0.975])
-    # ArviZ takes a range below 1e-15 for a constant, and the square of a value like 1e170 would overflow.
-    size = float(np.max(np.abs(draws))) or 1.0
-    scaled = draws / size
-    row = {"mean": scaled.mean() * size, "sd": scaled.std(ddof=1) * size, "mc_error": 0.0}
-    row |= {"q2.5": low, "median": median, "q97.5": high, "ess_bulk": None, "ess_tail": None, "r_hat": None}
+    row: Node = {
+        "mean": median,
+        "sd": 0.0,
+        "mc_error": 0.0,
+        "q2.5": low,
+        "median": median,
+        "q97.5": high,
+        "ess_bulk": None,
+        "ess_tail": None,
+        "r_hat": None,
+        "unit": unit,
+    }
     if np.ptp(draws) == 0:
-        return dict(plain(row | {"mean": median, "sd": 0.0, "unit": unit}))
-    stats = array_stats()
+        return as_json(row)
+    # ArviZ takes a range below 1e-15 for a constant, and the square of a value like 1e170 would overflow.
+    size, stats = float(np.max(np.abs(draws))), array_stats()
+    scaled = draws / size
+    row["mean"], row["sd"] = scaled.mean() * size, scaled.std(ddof=1) * size
     # One imported chain is judged by its two halves.
     chains = scaled if len(draws) > 1 else scaled[0, : scaled.size // 2 * 2].reshape(2, -1)
     with np.errstate(all="ignore"):
         row["mc_error"] = stats.mcse(chains) * size
         row["ess_bulk"], row["ess_tail"] = stats.ess(chains), stats.ess(chains, method="tail", prob=(0.05, 0.95))
         row["r_hat"] = stats.rhat(chains)
-    return dict(plain(row | {"unit": unit}))
+    return as_json(row)
 
 
-def convergence(nodes: Mapping[str, Record], stats: Mapping[str, Array]) -> Finding:
+def convergence(nodes: Mapping[str, Node], stats: Mapping[str, Array]) -> Finding:
     """`nodes` are those of the free parameters. One that never moved has no R-hat, and fails."""
     r_hat = {name: row["r_hat"] or np.inf for name, row in nodes.items()}
     ess = {name: min(row["ess_bulk"] or 0, row["ess_tail"] or 0) for name, row in nodes.items()}

@@ -7,21 +7,23 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from calib.calibration.fit import Fit
+from calib.calibration.fitted import Fitted
 from calib.calibration.models import MODELS
 from calib.calibration.predictive import pointwise
 from calib.calibration.priors import prior_from_text
 from calib.core import limits
 from calib.core.errors import InputError
-from calib.core.options import read_options
-from calib.core.records import Array, Finding, Record, findings_from, plain
+from calib.core.records import Array, Finding, Row, findings_from, plain
 from calib.core.version import FORMAT
 from calib.core.writing import write_whole
 from calib.tables.table import Table, numbered
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 type Groups = dict[str, Any]
 """xarray Datasets by path. The one at "" has the description in its attribute "calib"."""
@@ -30,7 +32,7 @@ _DRAWS = ("chain", "draw")
 _PLAIN_FIELDS = ("nodes", "status", "seed", "sampling", "versions", "estimates", "options", "given_priors")
 
 
-def dataset(arrays: dict[str, Array], dimensions: tuple[str, ...], description: Record | None = None) -> Any:
+def dataset(arrays: dict[str, Array], dimensions: tuple[str, ...], description: Row | None = None) -> Any:
     import xarray as xr
 
     attrs = {} if description is None else {"calib": json.dumps(plain(description), allow_nan=False)}
@@ -54,7 +56,7 @@ def table_from(group: Any) -> Table:
     return Table(columns, **about | {"read_as": tuple(about["read_as"]), "findings": findings_from(about["findings"])})
 
 
-def fit_groups(fit: Fit) -> Groups:
+def fit_groups(fit: Fitted) -> Groups:
     about = {
         "format": FORMAT,
         "kind": "fit",
@@ -71,16 +73,13 @@ def fit_groups(fit: Fit) -> Groups:
     return groups | {"sample_stats": dataset(fit.stats, _DRAWS)}
 
 
-def fit_from(groups: Groups) -> Fit:
+def fit_from[F: Fitted](groups: Groups, make: type[F]) -> F:
     about = json.loads(groups[""].attrs["calib"])
     if about["model"] not in list(MODELS):
         raise InputError(f"it needs the model '{about['model']}'. Call calib.register on that model before loading.")
-    kind = MODELS[about["model"]]
-    # Options that a later release adds take their defaults.
-    defaults = read_options([option for option in kind.options if not option.required], {})
     posterior = groups["posterior"]
-    return Fit(
-        kind(defaults | about["settings"]),
+    return make(
+        MODELS[about["model"]].without_fit(**about["settings"]),  # options added since then take their defaults
         table_from(groups["observed_data"]),
         {name: prior_from_text(text) for name, text in about["priors"].items()},
         {name: posterior[name].values for name in about["nodes"]},
@@ -92,7 +91,7 @@ def fit_from(groups: Groups) -> Fit:
     )
 
 
-def to_arviz(fit: Fit) -> Any:
+def to_arviz(fit: Fitted) -> "xr.DataTree":
     import xarray as xr
 
     groups = fit_groups(fit)

@@ -11,7 +11,7 @@ import pytensor.tensor as pt
 
 from calib.calibration.coordinates import SLOTS, Slot, constrain
 from calib.calibration.model import ModelBase
-from calib.core.records import Array
+from calib.core.records import Tensor
 
 _PRIORS = {
     "Normal": lambda a, b: pm.Normal.dist(a, b),
@@ -31,27 +31,27 @@ class TensorNamespace:
     def __getattr__(self, name: str) -> Any:
         return getattr(pt, "eq" if name == "equal" else name)
 
-    def log_density(self, family: str, z: Array, nu: Array = None) -> Array:
+    def log_density(self, family: str, z: Tensor, nu: Tensor = None) -> Tensor:
         if family == "student":
             return pm.logp(pm.StudentT.dist(nu), z)
         return pm.logp(pm.Gumbel.dist(0.0, 1.0) if family == "gumbel" else pm.Normal.dist(), z)
 
-    def log_ndtr(self, z: Array) -> Array:
+    def log_ndtr(self, z: Tensor) -> Tensor:
         # Each branch gets only values that it can take, or the other's gradient would be NaN.
         low, high = pt.minimum(z, -1.0), pt.clip(z, -1.0, 30.0)
         far = pt.log(pt.erfcx(-low / 2**0.5) / 2) - low**2 / 2
         return pt.where(z < -1, far, pt.log1p(-pt.erfc(high / 2**0.5) / 2))
 
-    def least(self, x: Array) -> Array:
+    def least(self, x: Tensor) -> Tensor:
         return x.min()
 
-    def expand(self, x: Array, axes: int = 1) -> Array:
+    def expand(self, x: Tensor, axes: int = 1) -> Tensor:
         return pt.shape_padright(x, axes) if x.ndim else x
 
-    def group_sum(self, x: Array, group: Array, like: Array) -> Array:
+    def group_sum(self, x: Tensor, group: Tensor, like: Tensor) -> Tensor:
         return pt.zeros_like(like)[group].inc(x)
 
-    def log_multinormal(self, residual: Array, covariance: Array) -> Array:
+    def log_multinormal(self, residual: Tensor, covariance: Tensor) -> Tensor:
         # The value, plus terms that are zero but carry the known gradient: far cheaper than differentiating Cholesky.
         held = pytensor.gradient.disconnected_grad
         precision = held(pt.linalg.inv(covariance))

@@ -1,21 +1,22 @@
 """What a calibration model must say about itself. Everything else in calib works from this."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import numpy as np
 
+from calib.calibration.presentation import Presentation
+from calib.calibration.sampler_hints import SamplerHints
+from calib.calibration.traits import WIDENING, Traits
 from calib.core.arrays import Namespace
-from calib.core.options import Option
-from calib.core.records import Array, Exhibit, Finding, Record, Values
+from calib.core.options import Given, Option, Settings, read_options
+from calib.core.records import Array, Data, Figures, Numeric, Tensor, Values
 from calib.tables.table import Column, Table
 
-type Data = dict[str, Array]
-"""Numbers for the likelihood: scalars, and arrays with one entry a row along their first axis."""
-WIDENING = "scatter factor"
-"""Among a validated fit's parameters: how much wider than the model's own its scatter is taken to be."""
+type Noises = Sequence[Numeric] | Array
+"""One standard normal, or one array of them, for each of a model's `noises`."""
 
 
 @dataclass(frozen=True)
@@ -39,53 +40,52 @@ def scatter(name: str, prior: str, help: str, unit: str = "") -> Parameter:
     return Parameter(name, prior, unit, help, lower=0.0, is_scatter=True)
 
 
-class ModelBase:
-    """In every method `p` maps parameter names to values: scalars inside the sampler, else draws of shape (S, 1).
+class ModelBase(Traits, SamplerHints, Presentation):
+    """A model needs `name`, `columns`, `response`, `parameters`, `log_likelihood` and `simulate`, and no more.
 
-    `settings` holds the options and what `learn` found. Methods that take `xp` are compiled once for many fits, and
-    so must take numbers from `d`: they see only those settings that are not numbers.
+    `p` maps parameter names to values: scalars inside the sampler, else draws of shape (S, 1). Methods that take `xp`
+    are compiled once for many fits, and so must take numbers from `d`: they see only settings that are not numbers.
     """
 
     name: ClassVar[str] = ""
-    equation: str = ""
+    columns: Sequence[Column] = ()
+    response: str = ""
+    parameters: Sequence[Parameter] = ()
+    options: ClassVar[Iterable[Option]] = ()
+    noises: ClassVar[int] = 1
+    """How many standard normals `simulate` takes."""
     kind: ClassVar[str] = ""
     """Which roles of a failure model it can fill."""
     quantity: str = "response"
     """What its bias corrects: rate, life, depth, size or strength."""
-    options: ClassVar[Sequence[Option]] = ()
-    named_priors: ClassVar[Mapping[str, Mapping[str, str]]] = {}
-    sampling: ClassVar[Record] = {}
-    """Where the sampler's defaults do not suit."""
-    check_caveat: ClassVar[str] = ""
-    """What a reader of its posterior predictive check must allow for."""
-    noises: ClassVar[int] = 1
-    """How many standard normals `simulate` takes."""
-    likelihood_cost: ClassVar[int] = 1
-    """The work of its likelihood for each number of its data, against that of a plain curve."""
 
-    columns: Sequence[Column] = ()
-    parameters: Sequence[Parameter] = ()
-    response: str = ""
-    x_axis: str = ""
-    curves_by: str = ""
-    shaped_last: Sequence[str] = ()
-    """Parameters whose `offset`, `floor` or `ceiling` depends on the others, each after those that it needs."""
+    def __init__(self, settings: Settings) -> None:
+        self.settings = dict(settings)
 
-    def __init__(self, settings: Mapping[str, object]) -> None:
-        self.settings: Record = dict(settings)
+    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Tensor:
+        """For each row, the log density of y itself in its working unit, so that any two models compare."""
+        raise NotImplementedError
+
+    def simulate(self, p: Values, d: Data, z: Noises) -> Array:
+        """The response at normals z[0], z[1], …, rising with each. It is a new specimen's unless p has "effect"."""
+        raise NotImplementedError
 
     @classmethod
-    def from_options(cls, options: Record, priors: Mapping[str, object]) -> "ModelBase":
+    def without_fit(cls, **settings: object) -> Self:
+        """With the default of each option that `settings` leaves out."""
+        return cls(read_options([option for option in cls.options if not option.required], {}) | settings)
+
+    # From a table to a posterior, in this order. The defaults suit most models.
+
+    @classmethod
+    def from_options(cls, options: Settings, priors: Given) -> "ModelBase":
         return cls(options)
 
     def select(self, table: Table) -> Table:
         """The rows that the model describes, checked."""
         return table
 
-    def refuse_unlike(self, table: Table) -> None:
-        """Refuse new rows whose headers show that they are not of the kind that was fitted."""
-
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         """Facts about the data that shape the model, such as its stress levels. They join the settings."""
         return {}
 
@@ -102,84 +102,11 @@ class ModelBase:
             d["censor"] = table["runout"]
         return d
 
-    def observations(self, table: Table) -> Table:
-        """One row for each term of the likelihood."""
-        return table
-
-    def start(self, d: Data) -> dict[str, float]:
-        """Rough values from which to look for the mode. Those left out start at their prior's median."""
-        return {}
-
-    def offset(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
-        """Added to a parameter's unconstrained coordinate, to straighten a curved posterior."""
-        return 0.0
-
-    def floor(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
-        """A value below which the likelihood is zero, or None."""
-        return None
-
-    def ceiling(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
-        return None
-
-    def specimen_effects(self, p: Values, d: Data, z: Array, xp: Namespace) -> tuple[Array, Array]:
-        """Each specimen's effect from the sampler's coordinates `z`, and their log density."""
-        raise NotImplementedError
-
-    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
-        """For each row, the log density of y itself in its working unit, so that any two models compare."""
-        raise NotImplementedError
-
-    def log_likelihood_of_count(self, p: Values, d: Data, xp: Namespace) -> Array:
-        """What the number of rows says, where it says anything."""
-        return 0.0
-
-    def simulate(self, p: Values, d: Data, z: Array) -> Array:
-        """The response at normals z[0], z[1], …, rising with each. It is a new specimen's unless p has "effect"."""
-        raise NotImplementedError
-
-    def median(self, p: Values, d: Data) -> Array:
-        return self.simulate(p, d, [0.0] * self.noises)
-
-    def widened(self, p: Values, factor: Array) -> dict[str, Array]:
-        """The parameters that change when the scatter of the response is `factor` times as wide."""
-        return {WIDENING: factor}
-
-    def stretched(self, y: Array, median: Array, factor: Array) -> Array:
-        """A response `factor` times as far from its median. A power keeps a Weibull tail Weibull."""
-        return median * (y / median) ** factor
-
-    def outcome(self, p: Values, d: Data, z: Array) -> Array:
-        """As `simulate`, with any widening that no parameter of the model could take."""
-        y = self.simulate(p, d, z)
-        return self.stretched(y, self.median(p, d), p[WIDENING]) if WIDENING in p else y
-
     def derive(self, p: Values, z: Array) -> dict[str, Array]:
         """The derived parameters. `z` has a standard normal for each draw."""
         return {}
 
-    def constants(self) -> dict[str, float]:
-        """Values that the parameters were fitted under, and that propagation must keep."""
-        return {}
-
-    def ranges(self, table: Table) -> dict[str, tuple[float, float]]:
-        """The calibrated range of each condition."""
-        names = [column.name for column in self.conditions if column.name in table and not column.may_be_blank]
-        return {name: (float(table[name].min()), float(table[name].max())) for name in names}
-
-    def own_residuals(self, p: Values, d: Data) -> tuple[Array, dict[str, Array]] | None:
-        """Standard normal residuals and the inputs to test them against, where one for each result would not do."""
-        return None
-
-    def review(self, table: Table, p: Values) -> Iterator[Finding]:
-        """What this model's user should know about this fit."""
-        return iter(())
-
-    def estimates(self, table: Table, p: Values) -> Record:
-        """Further results, for `results.json`. Lists of records are also shown as tables."""
-        return {}
-
-    def exhibits(self, table: Table, p: Values) -> Iterator[Exhibit]:
-        return iter(())
+    # What follows from the above.
 
     @property
     def conditions(self) -> list[Column]:
@@ -190,10 +117,23 @@ class ModelBase:
     def sampled(self) -> list[Parameter]:
         return [parameter for parameter in self.parameters if parameter.prior]
 
+    def median(self, p: Values, d: Data) -> Array:
+        return self.simulate(p, d, [0.0] * self.noises)
+
+    def outcome(self, p: Values, d: Data, z: Noises) -> Array:
+        """As `simulate`, with any widening that no parameter of the model could take."""
+        y = self.simulate(p, d, z)
+        return self.stretched(y, self.median(p, d), p[WIDENING]) if WIDENING in p else y
+
+    def ranges(self, table: Table) -> dict[str, tuple[float, float]]:
+        """The calibrated range of each condition."""
+        names = [column.name for column in self.conditions if column.name in table and not column.may_be_blank]
+        return {name: (float(table[name].min()), float(table[name].max())) for name in names}
+
     def response_unit(self, table: Table) -> str:
         declared = next((column.unit for column in self.columns if column.name == self.response), "")
         return table.units.get(self.response, declared if isinstance(declared, str) else declared[0])
 
 
-def take(d: Data, rows: Array) -> Data:
+def take(d: Data, rows: Array | slice) -> Data:
     return {name: values[rows] if np.ndim(values) else values for name, values in d.items()}

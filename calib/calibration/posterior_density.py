@@ -6,10 +6,9 @@ import numpy as np
 
 from calib.calibration.coordinates import Coordinates, constrain
 from calib.calibration.fit import Fit
-from calib.calibration.model import Data
 from calib.core.arrays import NUMPY
 from calib.core.distributions import Distribution
-from calib.core.records import Array, Values
+from calib.core.records import Array, Data, Values
 
 _NODES = 33
 _CELLS_AT_ONCE = 200_000

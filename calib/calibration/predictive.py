@@ -6,15 +6,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from calib.calibration.model import Data, ModelBase, take
+from calib.calibration.fitted import Fitted
+from calib.calibration.model import ModelBase, take
 from calib.core.arrays import NUMPY, generator, sobol_normals
 from calib.core.errors import InputError
-from calib.core.records import OK, Array, Record, Values
+from calib.core.records import OK, Array, Data, Values
+from calib.tables.frames import table_frame
+from calib.tables.options import Reading
 from calib.tables.reader import read_checked
 from calib.tables.table import SPECIMEN, Table, numbered
 
 if TYPE_CHECKING:
-    from calib.calibration.fit import Fit
+    import pandas as pd
 
 QUANTILES = {"q2.5": 0.025, "q5": 0.05, "median": 0.5, "q95": 0.95, "q97.5": 0.975}
 
@@ -40,7 +43,7 @@ def simulated(model: ModelBase, p: Values, d: Data, repeats: int = 1) -> Array:
         return np.broadcast_to(model.outcome(repeated, d, z) * repeated.get("factor", 1.0), (count, length(d)))
 
 
-def quantiles(fit: "Fit", d: Data, levels: Sequence[float], own: bool = False) -> Array:
+def quantiles(fit: Fitted, d: Data, levels: Sequence[float], own: bool = False) -> Array:
     """Of shape (levels, rows). `own` rows are of the fit's specimens."""
     draws = fit.count if length(d) <= 2000 else 1024
     repeats = int(np.clip(4_000_000 // (draws * length(d)), 1, 8))
@@ -51,7 +54,7 @@ def quantiles(fit: "Fit", d: Data, levels: Sequence[float], own: bool = False) -
     return np.concatenate(found, axis=1)
 
 
-def probability_below(fit: "Fit", d: Data, own: bool = False) -> Array:
+def probability_below(fit: Fitted, d: Data, own: bool = False) -> Array:
     """The predictive probability of a response below each row's (its PIT), never quite 0 or 1."""
     draws = min(fit.count, 2048 if length(d) <= 5000 else 256)
     counts = [
@@ -61,7 +64,7 @@ def probability_below(fit: "Fit", d: Data, own: bool = False) -> Array:
     return (np.concatenate(counts) + 0.5) / (draws + 1)
 
 
-def pointwise(fit: "Fit", draws: int) -> Iterator[Array]:
+def pointwise(fit: Fitted, draws: int) -> Iterator[Array]:
     """The log-likelihood of the fit's own rows, in blocks of shape (draws, some rows)."""
     for block in blocks(fit.definition.prepare(fit.table), min(draws, fit.count)):
         with np.errstate(all="ignore"):
@@ -69,7 +72,7 @@ def pointwise(fit: "Fit", draws: int) -> Iterator[Array]:
         yield terms
 
 
-def outside_calibration(fit: "Fit", table: Values) -> Array:
+def outside_calibration(fit: Fitted, table: Values) -> Array:
     ranges = fit.definition.ranges(fit.table)
     outside = [
         (table[name] < low - 1e-9 * abs(low)) | (table[name] > high + 1e-9 * abs(high))
@@ -79,13 +82,13 @@ def outside_calibration(fit: "Fit", table: Values) -> Array:
     return np.any(outside, axis=0)
 
 
-def predict(fit: "Fit", conditions: Any, same_specimen: bool, reading: Record, status: str = OK) -> Any:
+def predict(fit: Fitted, conditions: Any, same_specimen: bool, reading: Reading, status: str = OK) -> "pd.DataFrame":
     """If the fit's draws include a "factor", each draw's responses are multiplied by it."""
-    from calib.tables.frames import table_frame
-
     model = fit.definition
-    wanted = fit.pinned(model.conditions) + [replace(SPECIMEN, required=True)] * same_specimen
-    table = read_checked(conditions, wanted, **reading)
+    wanted = fit.pinned(model.conditions)
+    if same_specimen:
+        wanted.append(replace(SPECIMEN, required=True))
+    table = read_checked(conditions, wanted, reading)
     model.refuse_unlike(table)
     d = model.prepare({column.name: table[column.name] for column in model.conditions if column.name in table})
     d = {name: values for name, values in d.items() if name not in ("y", "censor")} | {"row": np.arange(table.rows)}
@@ -103,7 +106,7 @@ def predict(fit: "Fit", conditions: Any, same_specimen: bool, reading: Record, s
     return frame
 
 
-def _known_specimens(fit: "Fit", table: Table) -> Array:
+def _known_specimens(fit: Fitted, table: Table) -> Array:
     if fit.effects is None:
         raise InputError("this fit has no effect for each specimen. Predict for a new specimen instead.")
     numbers = {name: number for number, name in enumerate(numbered(fit.table["specimen"])[0])}

@@ -5,10 +5,10 @@ from typing import ClassVar
 
 import numpy as np
 
-from calib.calibration.model import Data, ModelBase, Parameter, scatter
+from calib.calibration.model import ModelBase, Noises, Parameter, scatter
 from calib.core.arrays import NUMPY, Namespace
-from calib.core.options import Option
-from calib.core.records import Array, Record, Values
+from calib.core.options import Option, Settings
+from calib.core.records import Array, Data, Figures, Tensor, Values
 from calib.tables.table import Table, numbered
 
 LIKELIHOOD = Option(
@@ -26,11 +26,11 @@ class Model(ModelBase):
     The scatter `s`, and `s_specimen` where a `specimen` column has repeats, are added to the parameters.
     """
 
-    options: ClassVar[Sequence[Option]] = (LIKELIHOOD, SPECIMENS)
+    options: ClassVar[Iterable[Option]] = (LIKELIHOOD, SPECIMENS)
     noises: ClassVar[int] = 2
     additive_scatter_prior = "LogNormal(median=1, sd_log=10)"
 
-    def __init__(self, settings: Record) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         if not type(self).__module__.startswith("calib.") and not self.x_axis and self.conditions:
             self.x_axis = self.conditions[0].name
@@ -39,11 +39,11 @@ class Model(ModelBase):
             extra for extra in self.scatter_parameters() if extra.name not in {p.name for p in own}
         ]
 
-    def curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         """The response without scatter, from parameters `p` and columns `d`, using functions such as `xp.exp`."""
         return xp.exp(self.log_curve(p, d, xp))
 
-    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return xp.log(self.curve(p, d, xp))
 
     def curve_parameters(self) -> Sequence[Parameter]:
@@ -78,10 +78,10 @@ class Model(ModelBase):
     def has_specimens(self) -> bool:
         return bool(self.settings.get("has_specimens"))
 
-    def spread(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def spread(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return p["s"]
 
-    def between(self, p: Values) -> Array:
+    def between(self, p: Values) -> Tensor:
         return p["s_specimen"]
 
     def select(self, table: Table) -> Table:
@@ -90,7 +90,7 @@ class Model(ModelBase):
             table.refuse(self.prepare(table)["y"] <= 0, problem)
         return table
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         named = self.settings.get("specimens") and "specimen" in table
         # With one specimen, or one row from each, the two kinds of scatter cannot be told apart.
         return {"has_specimens": bool(named and 1 < len(set(table["specimen"])) < table.rows)}
@@ -101,7 +101,7 @@ class Model(ModelBase):
             d["specimen"] = numbered(table["specimen"])[1]
         return d
 
-    def specimen_effects(self, p: Values, d: Data, z: Array, xp: Namespace) -> tuple[Array, Array]:
+    def specimen_effects(self, p: Values, d: Data, z: Tensor, xp: Namespace) -> tuple[Tensor, Tensor]:
         """`z` is each effect's distance from its conditional mean, so the sampler meets no funnel."""
         ones = xp.ones_like(d["y"])
         if self.is_additive:
@@ -118,7 +118,7 @@ class Model(ModelBase):
         effects = xp.group_sum(pull, d["specimen"], z) / precision + z / xp.sqrt(precision)
         return effects, xp.log_density("normal", effects / between) - xp.log(between * xp.sqrt(precision))
 
-    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         spread, effect = self.spread(p, d, xp), p.get("effect", 0.0)
         if self.is_additive:
             z, log_unit = (d["y"] - self.curve(p, d, xp) * xp.exp(effect)) / spread, xp.log(spread)
@@ -151,9 +151,9 @@ class Model(ModelBase):
             return {name: values / factor for name, values in p.items() if name.startswith("shape")}
         return {"s": p["s"] * factor} if "s" in p else super().widened(p, factor)
 
-    def simulate(self, p: Values, d: Data, z: Array) -> Array:
+    def simulate(self, p: Values, d: Data, z: Noises) -> Array:
         effect = p["effect"] if "effect" in p else self.between(p) * z[1] if self.has_specimens else 0.0
-        noise = self.spread(p, d, NUMPY) * self.noise(p, z[0])
+        noise = self.spread(p, d, NUMPY) * self.noise(p, np.asarray(z[0]))
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
             if self.is_additive:
                 return self.curve(p, d, NUMPY) * np.exp(effect) + noise

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,14 @@ import numpy as np
 from calib.calibration.coordinates import Coordinates, layout, unconstrain
 from calib.calibration.density import Density
 from calib.calibration.laplace import find_modes
-from calib.calibration.model import Data, ModelBase
+from calib.calibration.model import ModelBase
+from calib.calibration.nutpie_bridge import for_nutpie, recentre
+from calib.calibration.options import Sampling
 from calib.calibration.priors import Prior
 from calib.core import limits, progress
 from calib.core.arrays import NUMPY, generator
 from calib.core.errors import InputError
-from calib.core.records import Array, Record
+from calib.core.records import Array, Data
 from calib.core.workers import cores
 
 
@@ -24,7 +26,7 @@ class Sample:
     """Arrays of shape (chains, draws); `effects` has a further axis of specimens."""
 
     draws: dict[str, Array]
-    effects: Array
+    effects: Array | None
     stats: dict[str, Array]
     unvisited_modes: int = 0
 
@@ -42,8 +44,7 @@ class Sampler:
         if not self.modes:
             raise InputError(
                 f"the {model.name} model gives these data no probability at any starting value. Check the units, "
-                "and "
-                "that the priors and fixed values allow what was measured."
+                "and that the priors and fixed values allow what was measured."
             )
 
     def _starts(self) -> Iterator[Array]:
@@ -58,39 +59,24 @@ class Sampler:
                 [np.ravel(x)[0] for x in unconstrain(self._model, self._slots, self._numbers, values, self._data)]
             )
 
-    def sample(self, settings: Record) -> Sample:
+    def sample(self, settings: Sampling) -> Sample:
         import nutpie
 
         size, main = self._density.size, self.modes[0]
-        count = settings["chains"] * settings["draws"]
+        count = settings.chains * settings.draws
         limits.within(
             count * size, limits.STORED_VALUES, "values to store", "Ask for fewer draws, or set specimens = false."
         )
-        self._density.recentre(main.x, main.root)
-        compiled = nutpie.compile_pymc.CompiledPyMCModel(
-            dims={},
-            reparameterized_names=[],
-            compiled_logp_func=self._density.logp,
-            compiled_expand_func=self._density.expand,
-            initial_point_func=self._initial_point,
-            shared_data={},
-            shared_var_keys={},
-            user_data=self._density.memory,
-            n_expanded=size,
-            shape_info=(["z"], [slice(0, size)], [(size,)]),
-            logp_func=None,
-            expand_func=None,
-            _n_dim=size,
-            _shapes={"z": (size,)},
-            _coords={},
-        )
+        density = self._density
+        recentre(density.memory, main.x, main.root)
+        compiled = for_nutpie(density.logp, density.expand, density.memory, size, self._initial_point)
         with warnings.catch_warnings(action="ignore"):
             trace = self._wait(
                 nutpie.sample(
                     compiled,
-                    **settings,
+                    **asdict(settings),
                     seed=self._seed,
-                    cores=min(cores(), settings["chains"]),
+                    cores=min(cores(), settings.chains),
                     progress_bar=False,
                     save_warmup=False,
                     blocking=False,
@@ -102,7 +88,7 @@ class Sampler:
         reach = np.sqrt(self._density.free) + 1
         nearest = (np.linalg.norm(np.linalg.solve(mode.root, (x - mode.x).T), axis=0).min() for mode in self.modes)
         draws, effects = self._natural(x, z[:, self._density.free :])
-        shape = settings["chains"], settings["draws"]
+        shape = settings.chains, settings.draws
         draws = {name: draws[name].reshape(shape) for name in self._priors}
         return Sample(
             draws,
@@ -130,14 +116,12 @@ class Sampler:
         z[: self._density.free] = self.modes[0].whiten(mode.x + mode.root @ z[: self._density.free])
         return z
 
-    def _natural(self, x: Array, z: Array) -> tuple[dict[str, Array], Array]:
+    def _natural(self, x: Array, z: Array) -> tuple[dict[str, Array], Array | None]:
         """The parameters from their coordinates `x`, and the specimen effects from theirs, `z`."""
         coordinates = Coordinates(self._model, self._slots, self._numbers, self._data)
         free = coordinates.parameters(dict(zip(coordinates.names, x.T, strict=True)))
-        draws = {
-            name: free.get(name, np.full(len(x), prior) if isinstance(prior, float) else None)
-            for name, prior in self._priors.items()
-        }
+        fixed = {name: np.full(len(x), value) for name, value in coordinates.fixed.items()}
+        draws = fixed | free
         return draws, effects_from(self._model, draws, self._data, z) if "specimen" in self._data else None
 
 

@@ -6,10 +6,10 @@ import os
 import sys
 from collections.abc import Sequence
 
+from calib.cli import exits
 from calib.cli.arguments import parser
+from calib.cli.commands import COMMANDS
 from calib.core.errors import InputError
-
-BAD_INPUT, INTERRUPTED = 2, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -24,18 +24,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given = parser().parse_args(arguments)
     if given.command is None:
         parser().print_help()
-        return 0
-    from calib.cli import commands
-    from calib.cli.terminal import progress_on_stderr, say
+        return exits.DONE
+    from calib.cli.terminal import progress_on_stderr, say  # after the help, which needs none of it
 
     try:
         with progress_on_stderr():
-            return commands.COMMANDS[given.command](given)
+            return COMMANDS[given.command](given)
     except InputError as error:
         say(f"calib: {error}", sys.stderr)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
+        return exits.DONE
     except OSError as error:
         say(
             f"calib: {error.filename or 'writing failed'}: {error.strerror or error}. Check the path, its "
@@ -44,5 +43,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
         )
     except KeyboardInterrupt:
         say("calib: interrupted. Any earlier run is whole, and the finished steps will be reused.", sys.stderr)
-        return INTERRUPTED
-    return BAD_INPUT
+        return exits.INTERRUPTED
+    return exits.BAD_INPUT

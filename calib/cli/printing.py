@@ -1,61 +1,62 @@
 """A run's results for the terminal."""
 
 from calib.cli.terminal import say, show_findings, show_sheet
-from calib.core.records import OK, Record, Sheet, findings_from
+from calib.core.records import OK, Row, Sheet, findings_from
+from calib.core.results import FitRecord, Results, RiskRecord, ValidationRecord
 from calib.reporting import sheets
-from calib.reporting.summary import answers, cautions, without_repeats
+from calib.reporting.summary import answers, cautions, marks_of, without_repeats
 
 
-def _heading(kind: str, name: str, record: Record, about: str = "") -> None:
-    marks = " [synthetic data]" * bool(record.get("synthetic")) + " [NOT CONVERGED]" * (record.get("status", OK) != OK)
-    say(f"== {kind} {name}{about}{marks}")
-
-
-def show_results(results: Record) -> None:
-    findings = findings_from(results["findings"])
-    for name, record in results["reductions"].items():
-        _heading("Reduction", name, record, f": {record['rows']:,} rates from {record['data']}")
-        show_sheet(sheets.of_columns(record))
-    for name, record in results["fits"].items():
-        _heading("Fit", name, record, f": {record['model']} on {record['rows']:,} rows of {record['data']}")
-        if "update" in record:
-            say(
-                f"The {record['update']['new_rows']:,} new rows "
-                f"{'agree' if record['update']['agrees'] else 'DO NOT AGREE'} with the earlier prediction.\n"
-            )
-        _show([sheets.of_columns(record), *sheets.of_fit(record)[0]])
+def show_results(results: Results) -> None:
+    for name, reduction in results["reductions"].items():
+        _heading(f"Reduction {name}: {reduction['rows']:,} rates from {reduction['data']}", reduction)
+        show_sheet(sheets.of_columns(reduction["columns"]))
+    for name, fit in results["fits"].items():
+        _show_fit(name, fit)
     _show([Sheet(f"== Groups of {name}", rows) for name, rows in results["groups"].items()])
-    for name, record in results["validations"].items():
-        _heading("Validation", name, record, f": {record['rows']:,} results of {record['data']}")
-        is_read_here = record["columns"] != results["fits"].get(record["fit"], {}).get("columns")
-        best = Sheet("Best model families", record["families"][:3])
-        _show([sheets.of_columns(record)] * is_read_here + sheets.of_validation(record)[0] + [best])
-    for name, record in results["comparisons"].items():
-        _heading("Comparison", name, record)
-        _show(sheets.of_comparison(record))
-    for name, record in results["plans"].items():
-        _heading("Plan", name, record)
-        _show(sheets.of_plan(record)[0])
-    for name, record in results["reliability"].items():
-        _heading(
-            "Reliability",
-            name,
-            record,
-            f": {record['model']} by {record['method']}, {record['evaluations']:,} evaluations",
-        )
-        main, details = sheets.of_risk(record)
-        _show(
-            main
-            + [
-                sheet
-                for sheet in details
-                if sheet.title.startswith(("Design", "Importance", "Second", "How")) and record["method"] != "auto"
-            ]
-        )
+    for name, validation in results["validations"].items():
+        _show_validation(name, validation, results["fits"].get(validation["fit"]))
+    for name, comparison in results["comparisons"].items():
+        _heading(f"Comparison {name}", comparison)
+        _show(sheets.of_comparison(comparison))
+    for name, plan in results["plans"].items():
+        _heading(f"Plan {name}", plan)
+        _show(sheets.of_plan(plan)[0])
+    for name, risk in results["reliability"].items():
+        _show_risk(name, risk)
+    findings = findings_from(results["findings"])
     show_findings(without_repeats(findings))
     say(f"\n== {results['title']}")
     for sentence in (*cautions(results, findings), *answers(results)):
         say(sentence)
+
+
+def _show_fit(name: str, fit: FitRecord) -> None:
+    _heading(f"Fit {name}: {fit['model']} on {fit['rows']:,} rows of {fit['data']}", fit)
+    if update := fit.get("update"):
+        verdict = "agree" if update["agrees"] else "DO NOT AGREE"
+        say(f"The {update['new_rows']:,} new rows {verdict} with the earlier prediction.\n")
+    _show([sheets.of_columns(fit["columns"]), *sheets.of_fit(fit)[0]])
+
+
+def _show_validation(name: str, validation: ValidationRecord, fit: FitRecord | None) -> None:
+    _heading(f"Validation {name}: {validation['rows']:,} results of {validation['data']}", validation)
+    if fit is None or validation["columns"] != fit["columns"]:
+        _show([sheets.of_columns(validation["columns"])])
+    _show([*sheets.of_validation(validation)[0], Sheet("Best model families", validation["families"][:3])])
+
+
+def _show_risk(name: str, risk: RiskRecord) -> None:
+    _heading(f"Reliability {name}: {risk['model']} by {risk['method']}, {risk['evaluations']:,} evaluations", risk)
+    main, details = sheets.of_risk(risk)
+    _show(main)
+    if risk["method"] != "auto":
+        _show([sheet for sheet in details if sheet.title.startswith(("Design", "Importance", "Second", "How"))])
+
+
+def _heading(text: str, record: Row) -> None:
+    marks = marks_of(bool(record.get("synthetic")), str(record.get("status", OK)))
+    say(" ".join([f"== {text}", *(f"[{mark}]" for mark in marks)]))
 
 
 def _show(tables: list[Sheet]) -> None:

@@ -63,10 +63,10 @@ def show_sheet(sheet: Sheet) -> None:
 
 def show_findings(findings: Sequence[Finding], stream: TextIO | None = None) -> None:
     for finding in findings:
-        subject = f" ({finding.subject})" * bool(finding.subject)
-        measured = f" [{figure(finding.value, 3)}; threshold {figure(finding.threshold, 3)}]" * (
-            finding.threshold is not None
-        )
+        subject = f" ({finding.subject})" if finding.subject else ""
+        measured = ""
+        if finding.threshold is not None:
+            measured = f" [{figure(finding.value, 3)}; threshold {figure(finding.threshold, 3)}]"
         say(f"{finding.level.upper():4}  {finding.code}{subject}: {finding.message}{measured}", stream)
         if finding.level != "pass" and finding.remedy:
             say(f"      {finding.remedy}", stream)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.core.records import Array
+from calib.core.records import Array, Tensor
 
 type Namespace = Any
 """`NUMPY`, or its PyTensor twin in `calibration.graph`."""
@@ -17,7 +17,7 @@ class NumPyNamespace:
     def __getattr__(self, name: str) -> Any:
         return getattr(np, name)
 
-    def log_density(self, family: str, z: Array, nu: Array = None) -> Array:
+    def log_density(self, family: str, z: Tensor, nu: Tensor = None) -> Tensor:
         """Of a standard "normal", "student" or "gumbel" (largest value) variable."""
         if family == "normal":
             return -0.5 * z**2 - 0.5 * np.log(2 * np.pi)
@@ -28,39 +28,39 @@ class NumPyNamespace:
         constant = gammaln((nu + 1) / 2) - gammaln(nu / 2) - 0.5 * np.log(nu * np.pi)
         return constant - (nu + 1) / 2 * np.log1p(z**2 / nu)
 
-    def log_ndtr(self, z: Array) -> Array:
+    def log_ndtr(self, z: Tensor) -> Tensor:
         from scipy.special import log_ndtr
 
         return log_ndtr(z)
 
-    def erfc(self, x: Array) -> Array:
+    def erfc(self, x: Tensor) -> Tensor:
         from scipy.special import erfc
 
         return erfc(x)
 
-    def softplus(self, x: Array) -> Array:
+    def softplus(self, x: Tensor) -> Tensor:
         return np.logaddexp(0.0, x)
 
-    def logsumexp(self, x: Array) -> Array:
+    def logsumexp(self, x: Tensor) -> Tensor:
         """Over the last axis."""
         from scipy.special import logsumexp
 
         return logsumexp(x, axis=-1)
 
-    def least(self, x: Array) -> Array:
+    def least(self, x: Tensor) -> Tensor:
         """The least over the rows, for each draw."""
         return x.min(axis=-1, keepdims=True)
 
-    def expand(self, x: Array, axes: int = 1) -> Array:
+    def expand(self, x: Tensor, axes: int = 1) -> Tensor:
         """Add trailing axes, so that a value for each row or draw spreads over nodes or matrices."""
         return np.reshape(x, np.shape(x) + (1,) * axes)
 
-    def group_sum(self, x: Array, group: Array, like: Array) -> Array:
+    def group_sum(self, x: Tensor, group: Tensor, like: Tensor) -> Tensor:
         """Sums of the last axis by group number, for as many groups as `like` has."""
         order = np.argsort(group, kind="stable")
         return np.add.reduceat(x[..., order], np.searchsorted(group[order], np.arange(like.shape[-1])), axis=-1)
 
-    def log_multinormal(self, residual: Array, covariance: Array) -> Array:
+    def log_multinormal(self, residual: Tensor, covariance: Tensor) -> Tensor:
         root = np.linalg.cholesky(covariance)
         white = np.linalg.solve(root, residual[..., None])[..., 0]
         return (self.log_density("normal", white) - np.log(np.diagonal(root, axis1=-2, axis2=-1))).sum(axis=-1)

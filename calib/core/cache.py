@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
 
+from calib.core.version import __version__
+
 PACKAGE = Path(__file__).parent.parent
 
 
@@ -60,8 +62,6 @@ def package_digest() -> str:
 def versions() -> dict[str, str]:
     import platform
     from importlib.metadata import version
-
-    from calib.core.version import __version__
 
     libraries = {name: version(name) for name in ("pymc", "pytensor", "nutpie", "numba", "numpy", "scipy")}
     return {"calib": __version__, "python": platform.python_version(), **libraries}

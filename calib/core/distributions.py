@@ -11,7 +11,7 @@ import numpy as np
 
 from calib.core.arrays import Normals, plain_normals
 from calib.core.errors import InputError, shown, unknown
-from calib.core.records import Array
+from calib.core.records import Array, Numeric
 from calib.core.units import NUMBER, Conversion
 
 _ROOT6_BY_PI = math.sqrt(6) / math.pi
@@ -123,15 +123,15 @@ class Distribution:
         inside = (x >= self.lower) & (x <= self.upper)
         return np.where(inside, self.uncut.logpdf(x) - math.log(self._shares[1]), -np.inf)
 
-    def probability_below(self, x: Array) -> Array:
+    def probability_below(self, x: Numeric) -> Array:
         below, kept, _ = self._shares
         return np.clip((self.uncut.cdf(x) - below) / kept, 0.0, 1.0)
 
-    def from_normal(self, z: Array) -> Array:
+    def from_normal(self, z: Numeric) -> Array:
         """The value with the same probability below it as the standard normal `z`, exact in both tails."""
         from scipy.special import log_ndtr, ndtr
 
-        a, b = (*self.arguments, 0.0, 0.0)[:2]
+        z, (a, b) = np.asarray(z, dtype=float), (*self.arguments, 0.0, 0.0)[:2]
         if self.family == "Uniform":
             return self.lower + (self.upper - self.lower) * ndtr(z)
         if not self._is_cut:
@@ -147,7 +147,6 @@ class Distribution:
                 case "Exponential":
                     return -log_ndtr(-z) / a
         below, kept, above = self._shares
-        z = np.asarray(z, dtype=float)
         lower_tail = below + kept * ndtr(z)
         low = lower_tail < 0.5
         x = np.empty_like(z)

@@ -15,7 +15,7 @@ import numpy as np
 from calib.core import limits
 from calib.core.arrays import NUMPY, Namespace
 from calib.core.errors import InputError, shown, unknown
-from calib.core.records import Array, Values
+from calib.core.records import Tensor, Values
 
 _UNARY = ("sqrt", "exp", "log", "log10", "log1p", "expm1", "abs", "sign", "floor", "ceil")
 _TRIGONOMETRY = ("sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh")
@@ -53,10 +53,10 @@ class Expression:
                 stack[-item:] = [apply(kind, stack[-item:])]
         return stack[0]
 
-    def __call__(self, values: Values, xp: Namespace = NUMPY) -> Array:
+    def __call__(self, values: Values, xp: Namespace = NUMPY) -> Tensor:
         """A condition gives 1 or 0, and NaN where it cannot be decided."""
 
-        def leaf(kind: str, item: Any) -> Array:
+        def leaf(kind: str, item: Any) -> Tensor:
             if kind == "value":
                 return item if isinstance(item, str) else np.float64(item)
             if item not in values:
@@ -144,7 +144,7 @@ def _read(node: ast.expr, text: str) -> tuple[Step, list[ast.expr]]:
     )
 
 
-def _apply(operation: str, operands: list[Array], xp: Namespace) -> Array:
+def _apply(operation: str, operands: list[Tensor], xp: Namespace) -> Tensor:
     if operation in _COMPARISONS.values():
         return _compare(operation, operands[0], operands[1], xp)
     if xp is NUMPY and any(np.asarray(operand).dtype.kind in "US" for operand in operands):
@@ -172,7 +172,7 @@ def _apply(operation: str, operands: list[Array], xp: Namespace) -> Array:
     return getattr(xp if operation in _ARGUMENTS else operator, operation)(*operands)
 
 
-def _compare(operation: str, left: Array, right: Array, xp: Namespace) -> Array:
+def _compare(operation: str, left: Tensor, right: Tensor, xp: Namespace) -> Tensor:
     if xp is not NUMPY:
         return xp.where(getattr(xp, "neq" if operation == "ne" else operation)(left, right), 1.0, 0.0)
     sides = [np.asarray(side) for side in (left, right)]

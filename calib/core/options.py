@@ -2,13 +2,18 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
-from typing import Any, Literal
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, Self
 
 from calib.core.errors import InputError, listed, place, refuse_unknown, shown, unknown
-from calib.core.records import Record
+from calib.core.inputs import TINY
+from calib.core.units import quantity
 
 type Kind = Literal["text", "flag", "count", "number", "numbers", "list", "table", "any"]
+type Given = Mapping[str, object]
+"""Keys as a user wrote them, not yet checked."""
+type Settings = Mapping[str, Any]
+"""A model's options, and what it learnt from its data. Each model has keys of its own, which are stored as JSON."""
 
 _TYPES: dict[str, tuple[Any, str]] = {
     "text": (str, "text in quotes"),
@@ -27,7 +32,7 @@ class Option:
     help: str
     kind: Kind = "text"
     default: Any = None
-    choices: tuple[str, ...] = ()
+    choices: Iterable[str] = ()
     unit: str | tuple[str, ...] = ""
     lower: float = -math.inf
     upper: float = math.inf
@@ -48,8 +53,6 @@ class Option:
         return value
 
     def _number(self, value: object) -> Any:
-        from calib.core.units import quantity
-
         try:
             number, unit = quantity(value, self.unit)
         except InputError:
@@ -72,13 +75,10 @@ class Option:
         return number if isinstance(self.unit, str) else [number, unit]
 
 
-TINY = 1e-300
-"""The lower bound of an option that must be positive."""
-
 SEED = Option("seed", "Seed of every random number", "count", 1, lower=0, upper=2**63)
 
 
-def read_options(declared: Iterable[Option], given: Mapping[str, Any]) -> Record:
+def read_options(declared: Iterable[Option], given: Given) -> dict[str, Any]:
     """Every declared option by name: the given value, checked, or else its default."""
     options = {option.name: option for option in declared}
     refuse_unknown("key", given, options)
@@ -88,23 +88,42 @@ def read_options(declared: Iterable[Option], given: Mapping[str, Any]) -> Record
             with place(name):
                 values[name] = option.read(given[name])
         elif option.required:
-            choices = f" Choose from: {listed(option.choices)}." * bool(option.choices)
-            raise InputError(
-                f"the key '{name}' is missing ({option.help}). Add it; on the command line, --set "
-                f"{name}=VALUE.{choices}"
-            )
+            message = f"the key '{name}' is missing ({option.help}). Add it; on the command line, --set {name}=VALUE."
+            raise InputError(f"{message} Choose from: {listed(option.choices)}." if option.choices else message)
         else:
             values[name] = option.default
     return values
 
 
-def among(given: Mapping[str, Any], declared: Iterable[Option]) -> Record:
+def among(given: Given, declared: Iterable[Option]) -> dict[str, object]:
     """The given keys that are `declared`."""
     return {option.name: given[option.name] for option in declared if option.name in given}
 
 
-def read_groups(given: Mapping[str, Any], *groups: Iterable[Option]) -> list[Record]:
-    """As `read_options`, for keys that several readers share."""
+def sorted_keys(given: Given, *groups: Iterable[Option]) -> list[dict[str, object]]:
+    """The keys of each group, where several readers share them. A key of none is refused."""
     declared = [list(group) for group in groups]
     refuse_unknown("key", given, [option.name for group in declared for option in group])
-    return [read_options(group, among(given, group)) for group in declared]
+    return [among(given, group) for group in declared]
+
+
+def as_key(declared: Option) -> Any:
+    return field(default_factory=lambda: declared.default, metadata={"option": declared})
+
+
+def option(help: str, kind: Kind = "text", default: object = None, **more: Any) -> Any:
+    """A field of `Keys`, declared like an `Option`."""
+    return as_key(Option("", help, kind, default, **more))
+
+
+@dataclass(frozen=True)
+class Keys:
+    """A group of keys as a typed record. Each field is an `option`."""
+
+    @classmethod
+    def options(cls) -> list[Option]:
+        return [replace(own.metadata["option"], name=own.name) for own in fields(cls)]
+
+    @classmethod
+    def read(cls, given: Given) -> Self:
+        return cls(**read_options(cls.options(), given))

@@ -3,16 +3,27 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Final, Literal, cast
 
-type Array = Any
-"""A NumPy array or a number; inside a likelihood, also a PyTensor variable."""
-type Values = Mapping[str, Array]
-type Record = dict[str, Any]
-type Level = Literal["pass", "warn", "fail"]
+from calib.core.results import FindingRecord, Level, Status
 
-OK = "ok"
-UNCONVERGED = "unconverged"
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
+
+type Array = NDArray[Any]
+type Numeric = Array | float
+type Tensor = Any
+"""Inside a likelihood: a PyTensor variable while it is compiled, and otherwise a NumPy array or a number."""
+type Values = Mapping[str, Tensor]
+"""Parameters, columns or inputs by name."""
+type Data = dict[str, Tensor]
+"""Numbers for a likelihood: scalars, and arrays with one entry a row along their first axis."""
+type Row = Mapping[str, object]
+type Figures = dict[str, object]
+"""What a model adds to `results.json` or to a table, under names of its own."""
+
+OK: Final = "ok"
+UNCONVERGED: Final = "unconverged"
 
 
 @dataclass(frozen=True)
@@ -32,7 +43,11 @@ def graded(fail: object, warn: object) -> Level:
     return "fail" if fail else "warn" if warn else "pass"
 
 
-def findings_from(records: Iterable[Record]) -> tuple[Finding, ...]:
+def status_of(statuses: Iterable[str]) -> Status:
+    return OK if all(status == OK for status in statuses) else UNCONVERGED
+
+
+def findings_from(records: Iterable[FindingRecord]) -> tuple[Finding, ...]:
     return tuple(Finding(**record) for record in records)
 
 
@@ -41,11 +56,11 @@ class Series:
     """Marks on a chart. `extra` is the upper edge of a band, or the colour of each point of a map."""
 
     kind: Literal["line", "dashed", "faint", "points", "censored", "band", "bars", "map"]
-    x: Array
-    y: Array
+    x: Array | Sequence[float]
+    y: Array | Sequence[float]
     label: str = ""
     colour: int = 0
-    extra: Array = None
+    extra: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -66,14 +81,14 @@ class Sheet:
     """A table of results, one record a row."""
 
     title: str
-    rows: Sequence[Record]
+    rows: Sequence[Row]
     caption: str = ""
 
 
 type Exhibit = Chart | Sheet
 
 
-def exhibit_from(record: Record) -> Exhibit:
+def exhibit_from(record: Mapping[str, Any]) -> Exhibit:
     if "rows" in record:
         return Sheet(**record)
     return Chart(**{**record, "series": [Series(**series) for series in record["series"]]})
@@ -92,6 +107,16 @@ def plain(value: Any) -> Any:
     if isinstance(value, float) and not math.isfinite(value):
         return None
     return value
+
+
+def as_json[T](record: T) -> T:
+    """`plain`, for a record that keeps its type."""
+    return cast(T, plain(record))
+
+
+def with_figures[T: Row](record: T, figures: Row) -> T:
+    """The record with a model's own figures beside its keys."""
+    return cast(T, {**record, **figures})
 
 
 def figure(value: object, digits: int = 4) -> str:

@@ -1,6 +1,7 @@
 """Classes by name. Built-in ones are imported only when asked for, which keeps the command quick to start."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from importlib import import_module
 
 from calib.core.errors import InputError, unknown
@@ -36,3 +37,13 @@ class Registry[T]:
         if not name or name in self._built_in:
             raise InputError(f"a {self._what} needs a `name` of its own, and '{name}' is not free. Choose another.")
         self._added[name] = item
+
+
+@dataclass(frozen=True)
+class Current[T]:
+    """A list that is made afresh each time it is read, and so has what a user has registered since."""
+
+    make: Callable[[], Iterable[T]]
+
+    def __iter__(self) -> Iterator[T]:
+        return iter(self.make())

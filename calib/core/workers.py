@@ -5,11 +5,18 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from calib.core.errors import InputError
 
 CONNECT_SECONDS = 10
+
+
+class Machines(NamedTuple):
+    """Where to run: on so many threads (by default one for each core), or on a Dask scheduler's workers."""
+
+    threads: int | None = None
+    scheduler: str | None = None
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Compile a kernel once and keep it on disk where that is possible."""
 
+import inspect
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -10,30 +11,35 @@ import numba
 import numpy as np
 
 from calib.core.cache import forget_compiled, source_digest
-from calib.core.records import Array
+from calib.core.records import Array, Numeric
+
+_callable_in_kernels: set[object] = set()
 
 
 @cache
 def _physics_digest() -> str:
-    return source_digest(Path(__file__).parent.glob("*.py"))
+    return source_digest(Path(__file__).parent.rglob("*.py"))
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compiled, and free of the interpreter's lock, so that blocks run on threads side by side."""
+def kernel(function: Callable[..., Any], owner: type | None = None) -> Callable[..., Any]:
+    """Compiled, and free of the interpreter's lock, so that blocks run on threads side by side.
+
+    `owner` is the class whose functions it calls. A user's may depend on anything, so is compiled in each process.
+    """
     # Numba notices changes to the kernel's own file only. The name covers the equations that it calls.
-    function.__qualname__ += f"_{_physics_digest()}"
+    function.__qualname__ = f"{function.__name__}_{owner.__name__ if owner else ''}_{_physics_digest()}"
     uncached = numba.njit(nogil=True, error_model="numpy")(function)
-    try:
-        compiled = numba.njit(nogil=True, error_model="numpy", cache=True)(function)
-    except RuntimeError:  # no folder can be written
-        compiled = uncached
+    compiled = uncached
+    if owner is None or owner.__module__.startswith("calib."):
+        with suppress(RuntimeError):  # no folder can be written
+            compiled = numba.njit(nogil=True, error_model="numpy", cache=True)(function)
 
     def call(*arguments: Any) -> Any:
         nonlocal compiled
         try:
             return compiled(*arguments)
         except Exception:
-            if compiled.signatures:  # it was loaded, so the fault is not the cache's
+            if compiled.signatures or compiled is uncached:  # the fault is not the cache's
                 raise
         with suppress(OSError):
             forget_compiled(f"*.{function.__qualname__}", Path(function.__code__.co_filename).parent)
@@ -44,12 +50,18 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def in_kernels[F: Callable[..., Any]](function: F) -> F:
-    """Let kernels call a plain Python function, which stays callable as it is."""
-    numba.extending.register_jitable(error_model="numpy")(function)
+    """Let kernels call a plain Python function, and those of its file that it calls. Each stays callable as it is."""
+    if function not in _callable_in_kernels:
+        _callable_in_kernels.add(function)
+        numba.extending.register_jitable(error_model="numpy")(function)
+        for name in function.__code__.co_names:
+            helper = function.__globals__.get(name)
+            if inspect.isfunction(helper) and helper.__module__ == function.__module__:
+                in_kernels(helper)
     return function
 
 
-def as_rows(*columns: Array) -> tuple[Array, tuple[int, ...]]:
+def as_rows(*columns: Numeric) -> tuple[Array, tuple[int, ...]]:
     """One row of inputs for each case, and the shape that the cases had."""
     shape = np.broadcast_shapes(*map(np.shape, columns))
     rows = np.empty((*shape, len(columns)))

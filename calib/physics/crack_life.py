@@ -1,16 +1,28 @@
 """The life of a through crack, by adaptive Gauss-Kronrod quadrature in ln a."""
 
 import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
 
 import numpy as np
+from numba.core.errors import NumbaError
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
-from calib.core.records import Array
+from calib.core.errors import InputError
+from calib.core.records import Array, Numeric, Values
 from calib.physics.compiling import as_rows, in_kernels, kernel
+from calib.physics.geometry import Geometry
 from calib.physics.growth import NO_LIMIT, Law
-from calib.physics.through_cracks import CENTRE_CRACK, INFINITE_PLATE, severed_at, unit_intensity
 
-in_kernels(unit_intensity)
-in_kernels(severed_at)
+type Intensity = Callable[..., Any]
+type Part = tuple[float, ...]
+"""The loads and dimensions that follow the size in a call of an `Intensity`."""
+
+# Positions in a case: first the law, then these, then the part.
+K_TH, P, K_C, Q, A0, LAST_SIZE, K_IC, PART = range(2, 10)
+_LARGEST = 1e6
+"""Metres: where the search for a critical size ends, in a part that has no edge."""
 
 # Rows of node on [0, 1], Kronrod weight and Gauss weight. The 7-point rule is enough for a power law in a plate.
 # A threshold, a fast end or a polynomial geometry factor can deceive its error estimate, and gets the 15-point rule.
@@ -34,59 +46,67 @@ _RULES = np.array([
 _TOLERANCE = 1e-4  # on the Gauss rule; the Kronrod value that is kept is far closer
 
 
-def grow(
-    shape: int, law: Law, stress: Array, width: Array, a0: Array, a_final: Array, K_Ic: Array
-) -> tuple[Array, Array]:
-    """The life and the final size, growing from a0 until a_final, K_Ic, the law's K_c or the end of the ligament.
+def grow(geometry: Geometry, part: Values, law: Law, a0: Array, last_size: Array, K_Ic: Numeric) -> tuple[Array, Array]:
+    """The life and the final size, growing from a0 until `last_size`, K_Ic or the law's K_c."""
+    kind = type(geometry)
+    rows, cases = as_rows(*law, a0, last_size, K_Ic, *(part[name] for name in kind.taken_by(kind.intensity)))
+    try:
+        life, size = _kernel_for(kind)(rows)  # type: ignore[arg-type]
+    except NumbaError as error:
+        raise InputError(
+            f"the intensity of the geometry {kind.name} cannot be compiled. Write it with arithmetic and NumPy's "
+            "functions alone."
+        ) from error
+    return life.reshape(cases), size.reshape(cases)
 
-    The life is 0 for a crack that is critical at the start, and infinite for one that never grows.
-    """
-    rows, cases = as_rows(*law, stress, width, a0, a_final, K_Ic)
-    result = _grow(shape, rows)
-    return result[0].reshape(cases), result[1].reshape(cases)
+
+@cache
+def _kernel_for(kind: type[Geometry]) -> Callable[[Array], Array]:
+    intensity, inverse = in_kernels(kind.intensity), in_kernels(kind.critical_size)
+    count, is_gentle = len(kind.taken_by(intensity)), kind.is_gentle
+
+    def grow_each(rows: Array) -> Array:
+        result, ends = np.empty((2, len(rows))), np.empty(48)
+        for i in range(len(rows)):
+            part = to_fixed_tuple(rows[i, PART:], count)
+            result[0, i], result[1, i] = _one_life(intensity, inverse, is_gentle, part, rows[i], ends)
+        return result
+
+    return kernel(grow_each, kind)
 
 
 @in_kernels
 def log_rate(law: Array, K: float) -> float:
     """`Law.log_rate` for one case, whose first six numbers are the law."""
-    if K <= law[2] or K <= 0:
+    if K <= law[K_TH] or K <= 0:
         return -math.inf
     rate: float = law[0] + law[1] * math.log(K)
-    if law[3] != 0:
-        rate += law[3] * math.log1p(-law[2] / K)
-    if law[5] != 0:
-        rate -= law[5] * math.log(max(1 - K / law[4], 1e-12))
+    if law[P] != 0:
+        rate += law[P] * math.log1p(-law[K_TH] / K)
+    if law[Q] != 0:
+        rate -= law[Q] * math.log(max(1 - K / law[K_C], 1e-12))
     return rate
 
 
 @in_kernels
-def _secant_angle(k: float) -> float:
-    """The root of θ = k cos θ, by Newton's method from that of its quadratic approximation."""
-    angle = 2 * k / (1 + math.sqrt(1 + 2 * k * k))
-    for _ in range(20):
-        step = (angle - k * math.cos(angle)) / (1 + k * math.sin(angle))
-        angle -= step
-        if abs(step) < 1e-5 * angle:  # what is left is below its square
-            break
-    return angle
+def _excess(intensity: Intensity, part: Part, K: float, a: float) -> float:
+    """Positive once the intensity passes K. In this form it is nearly straight, even where that is unbounded."""
+    return float(a * (1 - (K / max(intensity(a, *part), 1e-9 * K)) ** 2))
 
 
 @in_kernels
-def _critical_size(shape: int, width: float, ratio: float, low: float, high: float) -> float:
-    """Where the unit intensity reaches `ratio`, or `high` if it does not. Regula falsi with Illinois' rule."""
-    if shape == INFINITE_PLATE:
-        return min(high, ratio**2 / math.pi)
-    if shape == CENTRE_CRACK:
-        return min(high, width / math.pi * _secant_angle(ratio**2 / width))
-    # In this form the function is nearly straight, even where K is unbounded.
-    at_low = low * (1 - (ratio / unit_intensity(shape, low, width)) ** 2)
-    at_high = high * (1 - (ratio / unit_intensity(shape, high, width)) ** 2)
-    if at_high <= 0:
-        return high
+def _critical_size(intensity: Intensity, part: Part, K: float, low: float, last: float) -> float:
+    """Where the intensity first reaches K, or `last` if it does not. Regula falsi with Illinois' rule."""
+    high, at_low, at_high = low, 0.0, _excess(intensity, part, K, low)
+    while at_high <= 0:  # in steps, since the intensity need not rise all the way
+        if high >= min(last, _LARGEST):
+            return high
+        low, at_low, high = high, at_high, min(2 * high, last)
+        at_high = _excess(intensity, part, K, high)
     a, side = low, 0
     for _ in range(200):
         a = (low * at_high - high * at_low) / (at_high - at_low)
-        value = a * (1 - (ratio / unit_intensity(shape, a, width)) ** 2)
+        value = _excess(intensity, part, K, a)
         if abs(value) < 1e-9 * a or high - low < 1e-12 * a:
             break
         if value > 0:
@@ -97,26 +117,27 @@ def _critical_size(shape: int, width: float, ratio: float, low: float, high: flo
 
 
 @in_kernels
-def _cycles_per_log_size(shape: int, case: Array, a: float) -> float:
-    return a * math.exp(-log_rate(case, case[6] * unit_intensity(shape, a, case[7])))
+def _cycles_per_log_size(intensity: Intensity, part: Part, law: Array, a: float) -> float:
+    return a * math.exp(-log_rate(law, intensity(a, *part)))
 
 
 @in_kernels
-def _integral(shape: int, case: Array, start: float, end: float, ends: Array) -> float:
+def _integral(
+    intensity: Intensity, part: Part, case: Array, is_gentle: bool, start: float, end: float, ends: Array
+) -> float:
     """Panels are taken from the start, where most of the life is, and halved until each is within tolerance."""
-    is_gentle = case[3] == 0 and case[5] == 0 and shape in (INFINITE_PLATE, CENTRE_CRACK)
-    first, last = (0, 4) if is_gentle else (4, 12)
+    first, last = (0, 4) if is_gentle and case[P] == 0 and case[Q] == 0 else (4, 12)
     total, depth = 0.0, 0
     ends[0] = end
     while depth >= 0:
         half, centre = (ends[depth] - start) / 2, (ends[depth] + start) / 2
         middle = math.exp(centre)
-        value = _cycles_per_log_size(shape, case, middle)
+        value = _cycles_per_log_size(intensity, part, case, middle)
         kronrod, gauss = _RULES[first, 1] * value, _RULES[first, 2] * value
         for node in range(first + 1, last):
             factor = math.exp(half * _RULES[node, 0])
-            value = _cycles_per_log_size(shape, case, middle * factor)
-            value += _cycles_per_log_size(shape, case, middle / factor)
+            value = _cycles_per_log_size(intensity, part, case, middle * factor)
+            value += _cycles_per_log_size(intensity, part, case, middle / factor)
             kronrod += _RULES[node, 1] * value
             gauss += _RULES[node, 2] * value
         if half * abs(kronrod - gauss) > _TOLERANCE * (total + half * kronrod) and depth < len(ends) - 1:
@@ -127,25 +148,19 @@ def _integral(shape: int, case: Array, start: float, end: float, ends: Array) ->
     return total
 
 
-@kernel
-def _grow(shape: int, rows: Array) -> Array:
-    result = np.empty((2, len(rows)))
-    ends = np.empty(48)
-    for i in range(len(rows)):
-        case = rows[i]
-        stress, width, a0 = case[6], case[7], case[8]
-        K_end = min(case[10], case[4], NO_LIMIT)
-        a_end = min(case[9], severed_at(shape, width) * (1 - 1e-9))
-        K0 = stress * unit_intensity(shape, a0, width) if a0 < a_end else math.inf
-        if math.isnan(case.sum()) or a0 < 0:
-            life = math.nan
-        elif K_end <= K0:
-            life, a_end = 0.0, a0
-        elif K0 <= max(case[2], 0.0):
-            life, a_end = math.inf, a0
-        else:
-            if K_end < NO_LIMIT:
-                a_end = _critical_size(shape, width, K_end / stress, a0, a_end)
-            life = _integral(shape, case, math.log(a0), math.log(a_end), ends)
-        result[0, i], result[1, i] = life, a_end
-    return result
+@in_kernels
+def _one_life(
+    intensity: Intensity, inverse: Intensity, is_gentle: bool, part: Part, case: Array, ends: Array
+) -> tuple[float, float]:
+    a0, a_end, K_end = case[A0], case[LAST_SIZE], min(case[K_IC], case[K_C], NO_LIMIT)
+    K0 = intensity(a0, *part) if a0 < a_end else math.inf
+    if math.isnan(case.sum()) or a0 < 0:
+        return math.nan, a_end
+    if K_end <= K0:
+        return 0.0, a0
+    if K0 <= max(case[K_TH], 0.0):
+        return math.inf, a0
+    if K_end < NO_LIMIT:
+        critical = inverse(K_end, *part)
+        a_end = _critical_size(intensity, part, K_end, a0, a_end) if math.isnan(critical) else min(critical, a_end)
+    return _integral(intensity, part, case, is_gentle, math.log(a0), math.log(a_end), ends), a_end

@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from calib.core.records import Array
+from calib.core.records import Array, Numeric, Tensor
 from calib.physics.surface_cracks import newman_raju
 
 MURAKAMI = 0.65
 """K = 0.65 σ √(π size) for a surface defect."""
 
 
-def el_haddad(limit: Array, size0: Array, size: Array) -> Array:
+def el_haddad(limit: Tensor, size0: Tensor, size: Tensor) -> Tensor:
     """The fatigue limit, as a range, with a defect."""
     return limit * (size0 / (size0 + size)) ** 0.5
 
@@ -21,7 +21,7 @@ def critical_size(limit: Array, size0: Array, stress_range: Array) -> Array:
     return size0 * ((limit / stress_range) ** 2 - 1)
 
 
-def short_crack_threshold(limit: Array, size0: Array, size: Array) -> Array:
+def short_crack_threshold(limit: Numeric, size0: Numeric, size: Numeric) -> Array:
     """ΔK_th = ΔK_th,LC √(size/(size0 + size)), which an infinite size takes to the long-crack value."""
     return MURAKAMI * limit * np.sqrt(np.pi * size0 / (1 + size0 / size))
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calib.core.arrays import NUMPY, Namespace
-from calib.core.records import Array
+from calib.core.records import Array, Tensor
 
 
 def gaps(edges: Array) -> Array:
@@ -12,7 +12,7 @@ def gaps(edges: Array) -> Array:
     return np.maximum(np.maximum(ahead, np.swapaxes(ahead, -1, -2)), 0.0)
 
 
-def interval_terms(steps: Array, length: Array, xp: Namespace = NUMPY) -> tuple[Array, Array]:
+def interval_terms(steps: Tensor, length: Tensor, xp: Namespace = NUMPY) -> tuple[Tensor, Tensor]:
     """For the mean over each interval: its variance, and its covariance with the process at the interval's end."""
     x = steps / length
     reach = -xp.expm1(-x) / x

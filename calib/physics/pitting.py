@@ -3,7 +3,7 @@
 import numpy as np
 
 from calib.core.arrays import NUMPY, Namespace
-from calib.core.records import Array
+from calib.core.records import Array, Numeric, Tensor
 from calib.physics.growth import GAS_CONSTANT
 
 FARADAY = 96485.33212
@@ -19,21 +19,21 @@ def dissolution(
     return 3 * molar_mass / (2 * np.pi * valence * FARADAY * density) * gutman
 
 
-def current(I0: Array, dH: Array, T: Array, reference: Array, xp: Namespace = NUMPY) -> Array:
+def current(I0: Tensor, dH: Tensor, T: Tensor, reference: Tensor, xp: Namespace = NUMPY) -> Tensor:
     """I0 is the current at the reference temperature."""
     return I0 * xp.exp(-dH / GAS_CONSTANT * (1 / T - 1 / reference))
 
 
-def pit_depth(time: Array, a0: Array, rate: Array, exponent: Array = FARADAY_EXPONENT) -> Array:
+def pit_depth(time: Tensor, a0: Tensor, rate: Tensor, exponent: Tensor = FARADAY_EXPONENT) -> Tensor:
     """a³ = a0³ + rate · t. With another exponent t is bent about one day, so `rate` is the first day's mean."""
     return (a0**3 + rate * DAY * (time / DAY) ** (3 * exponent)) ** (1 / 3)
 
 
-def pit_time(depth: Array, a0: Array, rate: Array, exponent: Array = FARADAY_EXPONENT) -> Array:
+def pit_time(depth: Array, a0: Array, rate: Array, exponent: Numeric = FARADAY_EXPONENT) -> Array:
     return DAY * (np.maximum(depth**3 - a0**3, 0.0) / (rate * DAY)) ** (1 / (3 * exponent))
 
 
-def pit_speed(depth: Array, a0: Array, rate: Array, exponent: Array = FARADAY_EXPONENT) -> Array:
+def pit_speed(depth: Array, a0: Array, rate: Array, exponent: Numeric = FARADAY_EXPONENT) -> Array:
     return exponent * rate * (pit_time(depth, a0, rate, exponent) / DAY) ** (3 * exponent - 1) / depth**2
 
 

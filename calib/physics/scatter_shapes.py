@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from calib.core.arrays import NUMPY, Namespace
-from calib.core.records import Array
+from calib.core.records import Array, Numeric, Tensor
 
 WEIBULL_SD = math.pi / math.sqrt(6)
 """The standard deviation of ln life, times the Weibull shape."""
@@ -15,23 +15,23 @@ MATCHED_SCORES = np.sinh([-_FAR, -_NEAR, 0.0, _NEAR, _FAR])
 """The standard normal values at whose probabilities `matched_skewed` needs quantiles."""
 
 
-def weibull_terms(x: Array, xp: Namespace) -> tuple[Array, Array]:
+def weibull_terms(x: Tensor, xp: Namespace) -> tuple[Tensor, Tensor]:
     """The log density at `x`, and the log probability above it."""
     reduced = WEIBULL_SD * x + _WEIBULL_MEDIAN
     return reduced - xp.exp(reduced) + math.log(WEIBULL_SD), -xp.exp(reduced)
 
 
-def weibull_noise(z: Array) -> Array:
+def weibull_noise(z: Numeric) -> Array:
     """The value with the same probability below it as the standard normal `z`."""
     return (np.log(-NUMPY.log_ndtr(-z)) - _WEIBULL_MEDIAN) / WEIBULL_SD
 
 
-def skewed_noise(z: Array, skew: Array, tail: Array, unit: Array) -> Array:
+def skewed_noise(z: Numeric, skew: Numeric, tail: Numeric, unit: Numeric) -> Array:
     """The sinh-arcsinh distribution of Jones and Pewsey. It is normal for skew 0, tail 1 and unit 1."""
     return unit * (np.sinh(tail * np.arcsinh(z) + skew) - np.sinh(skew))
 
 
-def skewed_score(x: Array, skew: Array, tail: Array, unit: Array, xp: Namespace) -> tuple[Array, Array]:
+def skewed_score(x: Tensor, skew: Tensor, tail: Tensor, unit: Tensor, xp: Namespace) -> tuple[Tensor, Tensor]:
     """The inverse of `skewed_noise`, and the logarithm of its slope."""
     inner = x / unit + xp.sinh(skew)
     angle = (xp.arcsinh(inner) - skew) / tail

@@ -51,7 +51,7 @@ def newman_raju(
 
 
 def greatest_on_front(
-    a: float, c: float, thickness: float, width: float, tension: float, bending: float, ends: float
+    ends: float, a: float, c: float, thickness: float, width: float, tension: float, bending: float
 ) -> float:
     """`ends` is the greater K of the deepest and surface points. Only bending moves the peak between them."""
     if bending != 0:
@@ -74,21 +74,22 @@ def collinear_interaction(spacing_ratio: float) -> tuple[float, float]:
 
 
 def front(
-    a: float, c: float, gap: float, thickness: float, width: float, tension: float, bending: float, table: Array
+    a: float, c: float, gap: float, table: Array, thickness: float, width: float, stress_max: float, bending_max: float
 ) -> tuple[float, float, float, float]:
     """K at the deepest point, at the surface and at its greatest, and ln(greatest/that of the enveloping crack).
 
     `gap` lies between the inner tips of two equal cracks; NaN means one crack. `table` has a row of gap/c and a row
     of γ. Once the last number passes zero the ligament has failed, and K follows that of the enveloping crack.
     """
-    deep, surface = newman_raju(a, c, thickness, width, tension, bending)
-    greatest = greatest_on_front(a, c, thickness, width, tension, bending, max(deep, surface))
+    plate = thickness, width, stress_max, bending_max
+    deep, surface = newman_raju(a, c, *plate)
+    greatest = greatest_on_front(max(deep, surface), a, c, *plate)
     if math.isnan(gap) or greatest <= 0:
         return deep, surface, greatest, -1.0
     gamma = interpolated(gap / c, table) if table.shape[1] else collinear_interaction(gap / c)[0]
     c_envelope = 2 * c + gap / 2
-    ends = newman_raju(a, c_envelope, thickness, width, tension, bending)
-    envelope = greatest_on_front(a, c_envelope, thickness, width, tension, bending, max(ends[0], ends[1]))
+    ends = newman_raju(a, c_envelope, *plate)
+    envelope = greatest_on_front(max(ends[0], ends[1]), a, c_envelope, *plate)
     most = max(envelope / greatest, 1 + 1e-9)
     held = min(gamma, most)
     return held * deep, held * surface, held * greatest, math.log(gamma / most)

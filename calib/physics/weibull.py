@@ -3,7 +3,7 @@
 import numpy as np
 
 from calib.core.arrays import NUMPY, Namespace
-from calib.core.records import Array
+from calib.core.records import Array, Numeric, Tensor
 
 
 def maximum_likelihood(log_lives: Array, stopped: Array) -> tuple[Array, Array]:
@@ -26,8 +26,8 @@ def maximum_likelihood(log_lives: Array, stopped: Array) -> tuple[Array, Array]:
 
 
 def log_likelihood(
-    life: Array, stopped: Array, threshold: Array, log_scale: Array, shape: Array, xp: Namespace = NUMPY
-) -> Array:
+    life: Tensor, stopped: Tensor, threshold: Tensor, log_scale: Tensor, shape: Tensor, xp: Namespace = NUMPY
+) -> Tensor:
     """Of the three-parameter Weibull: the log density of a failure, or the log survival of a run-out."""
     beyond = life > threshold
     log_excess = xp.log(xp.where(beyond, life - threshold, 1.0))
@@ -35,6 +35,6 @@ def log_likelihood(
     return (1 - stopped) * (xp.log(shape) + z - log_excess) - xp.exp(z)
 
 
-def quantile(z: Array, threshold: Array, log_scale: Array, shape: Array) -> Array:
+def quantile(z: Numeric, threshold: Numeric, log_scale: Numeric, shape: Numeric) -> Array:
     """The life with the same probability below it as the standard normal `z`."""
     return threshold + np.exp(log_scale + np.log(-NUMPY.log_ndtr(-z)) / shape)

@@ -177,6 +177,7 @@ def _directions(task: Task, rng: np.random.Generator, centres: Array) -> Array:
         return np.empty((1, 0))
     parts = task.problem.drawn(rng, 2048, quasi=True)
     u = parts.u
+    assert u is not None
     margins = task.problem.margins(parts.values, task.at[:1], len(u))[:, 0]
     downhill = -np.nan_to_num(rankdata(margins, nan_policy="omit") - len(u) / 2) @ u
     directions: list[Array] = []

@@ -1,24 +1,18 @@
-"""What a reader of a failure probability must be told: precision, extrapolation, scatter and the fits behind it."""
+"""What a reader of a failure probability must be told: precision, support, scatter and the fits behind it."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
-
 from calib.core.errors import listed
-from calib.core.records import OK, Array, Finding, Record, Values, graded
-from calib.reliability.curve import UNSUPPORTED
-from calib.reliability.failure import Exposure
+from calib.core.records import OK, Array, Finding, graded
+from calib.core.results import CurvePoint, MethodRow
+from calib.reliability.curve import UNSUPPORTED, Target
 from calib.reliability.methods import APPROXIMATIONS
 from calib.reliability.methods.task import LOOSE, Estimate
 from calib.reliability.problem import Problem
-from calib.reliability.roles import Used, fit_of
 from calib.reliability.support import error_from_draws
-from calib.validation.validation import Validation
+from calib.validation.validation import Used
 
 USELESS = 0.3
-SOME_OUTSIDE, MOSTLY_OUTSIDE = 0.1, 0.5
-_LEEWAY = {"R": 0.02, "temperature": 2.0}
-"""In the column's own unit. Other ranges are widened by 2%."""
 _SCATTER = {
     "specimen": "the scatter between specimens",
     "bias": "s_m of the validation, as in the source paper",
@@ -26,8 +20,22 @@ _SCATTER = {
 }
 
 
+def of_estimates(estimates: Sequence[Estimate], targets: Sequence[Target]) -> Iterator[Finding]:
+    for estimate in estimates:
+        if estimate.pf is None:
+            yield Finding("convergence", "fail", estimate.reason, "No probability is given there.")
+        yield from estimate.findings
+    for target in targets:
+        if target.life is None:
+            message = (
+                f"No life was found at which the probability is {target.pf:g}: it may start above that, never reach "
+                "it, or be out of this method's reach."
+            )
+            yield Finding("target", "warn", message, 'Use method = "auto", and look at the curve.')
+
+
 def precision(
-    estimates: Sequence[Estimate], curve: Sequence[Record], method: str, others: Sequence[Record]
+    estimates: Sequence[Estimate], curve: Sequence[CurvePoint], method: str, others: Sequence[MethodRow]
 ) -> Iterator[Finding]:
     """Of the method itself. `support` judges the error that comes from the draws."""
     sampled = [
@@ -50,11 +58,13 @@ def precision(
         yield Finding("precision", graded(relative > USELESS, relative > LOOSE), message, remedy, relative, LOOSE)
 
 
-def _is_confirmed(point: Record, others: Sequence[Record]) -> bool:
+def _is_confirmed(point: CurvePoint, others: Sequence[MethodRow]) -> bool:
     sampled = [
-        row for row in others if row["at"] == point["at"] and row["pf_error"] and row["method"] not in APPROXIMATIONS
+        (row["pf"], row["pf_error"])
+        for row in others
+        if row["at"] == point["at"] and row["method"] not in APPROXIMATIONS
     ]
-    return any(abs(row["pf"] - point["pf"]) + 2 * row["pf_error"] < LOOSE * row["pf"] for row in sampled)
+    return any(abs(pf - (point["pf"] or 0)) + 2 * error < LOOSE * pf for pf, error in sampled if pf and error)
 
 
 def support(problem: Problem, estimates: Sequence[Estimate], method: str) -> Iterator[Finding]:
@@ -140,63 +150,3 @@ def about_fits(problem: Problem, used: Mapping[str, Used], uses_map: bool) -> It
         )
         remedy = "The sampling methods used the draws themselves. Do not trust FORM, SORM or the response surface here."
         yield Finding("transform", graded(False, distance > limit), message, remedy, distance, limit)
-
-
-def extrapolation(problem: Problem, used: Mapping[str, Used], v: Values, early: Array) -> Iterator[Finding]:
-    """`early` marks the parts with the shortest lives, which decide a small probability."""
-    with np.errstate(all="ignore"):
-        exposures = [exposure for exposure in problem.failure.exposures(v) if exposure.role in used]
-    for exposure in exposures:
-        fit = fit_of(used[exposure.role])
-        if not fit.table.rows:
-            message = f"The calibrated range of {exposure.role} is unknown, because the fit came without its data."
-            yield Finding("extrapolation", "warn", message, "Import it with its data.")
-            continue
-        ranges = fit.definition.ranges(fit.table)
-        if isinstance(source := used[exposure.role], Validation):
-            ranges = _widened(ranges, fit.definition.ranges(source.table))
-        yield _outside(exposure, ranges, early)
-        if "R" in exposure.conditions and "R" not in ranges:
-            message = (
-                f"The data of {exposure.role} do not give their load ratio, so nothing shows that the law holds "
-                "at this R."
-            )
-            yield Finding("extrapolation", "warn", message, "Add a column R to the data.")
-
-
-def _widened(
-    fitted: Mapping[str, tuple[float, float]], validated: Mapping[str, tuple[float, float]]
-) -> dict[str, tuple[float, float]]:
-    """Held-out rows are evidence too."""
-    return {
-        name: (min(*ends, *validated.get(name, ends)), max(*ends, *validated.get(name, ends)))
-        for name, ends in fitted.items()
-    }
-
-
-def _outside(exposure: Exposure, ranges: Mapping[str, tuple[float, float]], early: Array) -> Finding:
-    share = np.nan_to_num(exposure.share)
-    beyond = {}
-    for name, values in exposure.conditions.items():
-        if name in ranges:
-            low, high = ranges[name]
-            beyond[name] = (values < low - _LEEWAY.get(name, 0.02 * abs(low))) | (
-                values > high + _LEEWAY.get(name, 0.02 * abs(high))
-            )
-    spent = np.broadcast_to(np.sum(share * (sum(beyond.values()) > 0), axis=-1), early.shape)
-    overall, shortest = float(spent.mean()), float(spent[early].mean())
-    causes = [name for name in beyond if np.mean(np.sum(share * beyond[name], axis=-1)) > 0.001] or list(beyond)
-    spans = listed(f"{name} {ranges[name][0]:.4g} to {ranges[name][1]:.4g}" for name in causes)
-    message = (
-        f"{overall:.0%} of the life, and {shortest:.0%} for the 5% of parts that fail first, is spent outside the "
-        f"calibrated range of {exposure.role} ({spans})."
-    )
-    worst = max(overall, shortest)
-    return Finding(
-        "extrapolation",
-        graded(worst > MOSTLY_OUTSIDE, worst > SOME_OUTSIDE),
-        message,
-        "Test in the range that service needs, or justify the law there.",
-        worst,
-        SOME_OUTSIDE,
-    )

@@ -16,7 +16,7 @@ _ENTRY = (
 )
 
 
-def copula_root(random: Mapping[str, Distribution], entries: Sequence[object]) -> Array:
+def copula_root(random: Mapping[str, Distribution], entries: Sequence[object]) -> Array | None:
     """The symmetric root of the copula's correlation matrix, which favours no input; None if they are independent."""
     if not entries:
         return None

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from calib.core.records import UNCONVERGED, Array, Record
+from calib.core.records import UNCONVERGED, Array
+from calib.core.results import CurvePoint, MethodRow, TargetRecord
 from calib.reliability.band import Band
 from calib.reliability.estimating import estimates_by
 from calib.reliability.inverse import Life, life_at
@@ -15,37 +16,37 @@ from calib.reliability.methods.task import Estimate, Task
 UNSUPPORTED = 2.0
 """The relative error from the draws past which a probability is withheld."""
 _LIFE_ERROR = 0.005
-_SIDE_BY_SIDE = ("pf", "pf_error", "beta", "is_upper_bound", "evaluations", "evaluations_to_design_point", "status")
 
 
 def withheld_if_unsupported(estimate: Estimate) -> Estimate:
     if estimate.draws_error <= UNSUPPORTED:
         return estimate
     reason = "The failures lie beyond the posterior's draws, and its density could not be used there."
-    details = {key: value for key, value in estimate.details.items() if key != "beta"} | {"pf_unsupported": estimate.pf}
-    return replace(estimate, pf=None, error=None, status=UNCONVERGED, reason=reason, details=details)
+    details = estimate.details | {"pf_unsupported": estimate.pf}
+    return replace(estimate, pf=None, error=None, beta=None, status=UNCONVERGED, reason=reason, details=details)
 
 
-def curve_point(estimate: Estimate, at: float | None, edges: Array) -> Record:
+def curve_point(estimate: Estimate, at: float | None, edges: Array | None) -> CurvePoint:
     from scipy.special import ndtri
 
     estimate = withheld_if_unsupported(estimate)
     pf, is_bound = estimate.pf, estimate.is_upper_bound
     low, high = (pf, pf) if edges is None or pf is None else edges
-    point = {
+    beta = estimate.beta if pf is None or estimate.beta is not None else -ndtri(pf)
+    return {
         "at": at and float(f"{at:.12g}"),
         "pf": pf,
         "pf_error": estimate.whole_error,
         "pf_low": 0.0 if is_bound and edges is None else low,
         "pf_high": pf if is_bound and not high else high,
-        "beta": None if pf is None else -ndtri(pf),
+        "beta": beta,
         "is_upper_bound": is_bound,
         "status": estimate.status,
         "reason": estimate.reason,
         "evaluations": estimate.evaluations,
         "error_from_draws": estimate.draws_error,
+        **estimate.details,
     }
-    return point | estimate.details
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Target:
     def is_supported(self) -> bool:
         return self.last is None or self.last.draws_error <= UNSUPPORTED
 
-    def record(self, unit_size: float) -> Record:
+    def record(self, unit_size: float) -> TargetRecord:
         life = self.life and self.life / unit_size if self.is_supported else None
         lower = self.lower and self.lower / unit_size
         return {
@@ -103,13 +104,21 @@ def target_life(task: Task, method: str, pf: float, lives: Array, band: Band | N
 
 def side_by_side(
     task: Task, method: str, estimates: Sequence[Estimate], others: Sequence[str], unit_size: float
-) -> Iterator[Record]:
+) -> Iterator[MethodRow]:
     by_method = {method: estimates}
     by_method |= {name: estimates_by(name, replace(task, samples=None)) for name in others if name != method}
     for i, time in enumerate(task.at):
         for name, found in by_method.items():
             point = curve_point(found[i], time / unit_size if task.problem.failure.life_unit else None, None)
-            reliability = None if point["pf"] is None else 1 - point["pf"]
-            yield {"at": point["at"], "method": name, "reliability": reliability} | {
-                key: point.get(key) for key in _SIDE_BY_SIDE
+            yield {
+                "at": point["at"],
+                "method": name,
+                "reliability": None if point["pf"] is None else 1 - point["pf"],
+                "pf": point["pf"],
+                "pf_error": point["pf_error"],
+                "beta": point["beta"],
+                "is_upper_bound": point["is_upper_bound"],
+                "evaluations": point["evaluations"],
+                "evaluations_to_design_point": point.get("evaluations_to_design_point"),
+                "status": point["status"],
             }

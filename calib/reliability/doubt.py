@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.core.records import Finding, Record
+from calib.core.records import Finding
+from calib.core.results import DoubtRecord
 from calib.reliability.band import Band
 from calib.reliability.exact import closed_form_at
 from calib.reliability.methods.task import Estimate, LimitState, Task
@@ -27,7 +28,7 @@ class Doubt:
     def share(self) -> float:
         return 1 - self.pf_if_known / self.pf
 
-    def record(self, unit_size: float | None) -> Record:
+    def record(self, unit_size: float | None) -> DoubtRecord:
         return {
             "at": unit_size and float(f"{self.time / unit_size:.12g}"),
             "pf": self.pf,

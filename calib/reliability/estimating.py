@@ -42,7 +42,7 @@ def from_closed_form(estimate: Estimate, task: Task) -> Estimate:
     if estimate.draws_error > 2 * _ENOUGH and _has_density(task.problem):
         g = LimitState(replace(task, samples=task.samples or 20_000))
         estimate = _weighted(estimate, estimate, g, partial(closed_form_at, g), task.precision or PRECISION)
-    return replace(estimate, failed=None, centres=())
+    return estimate
 
 
 def _supported(method: str, estimate: Estimate, task: Task, problem: Problem, aim: float) -> tuple[Estimate, Problem]:
@@ -63,7 +63,7 @@ def _supported(method: str, estimate: Estimate, task: Task, problem: Problem, ai
         return estimate, problem
     progress.tell("Weighting by the posterior's density")
     dense, start = _smooth_where_dense(task, problem), estimate
-    if not isinstance(estimate.failed, np.ndarray) or dense.problem.size != problem.size:
+    if estimate.failed is None or dense.problem.size != problem.size:
         (start,) = METHODS["importance"](replace(dense, samples=task.sized(20_000), precision=0.1))
         estimate = replace(estimate, evaluations=estimate.evaluations + start.evaluations)
     if not start.pf or start.failed is None:
@@ -103,7 +103,8 @@ def _weighted(
 
 
 def _following(first: Estimate, second: Estimate, how: str) -> Estimate:
-    kept = {key: value for key, value in first.details.items() if key not in ("failures", "is_upper_bound")}
+    kept = first.details.copy()
+    kept.pop("failures", None)
     how = f"{kept['how']}, then {how}" if "how" in kept else how
     return replace(
         second,
@@ -116,12 +117,12 @@ def _following(first: Estimate, second: Estimate, how: str) -> Estimate:
 
 def _in_values(estimate: Estimate, problem: Problem) -> Estimate:
     """With failed points turned into values, and centres cut to their variability, since the axes may differ."""
-    failed, size = estimate.failed, len(problem.variables)
-    if failed is not None:
+    values, size = estimate.failed_values, len(problem.variables)
+    if estimate.failed is not None:
         with np.errstate(all="ignore"):
-            values = failed if isinstance(failed, dict) else problem.at_points(failed[:10_000])
-        failed = {
-            name: values[name] for name in [*problem.varying, *problem.inputs.derived] if np.ndim(values.get(name, 0))
-        }
+            values = problem.at_points(estimate.failed[:10_000])
+    values = {
+        name: values[name] for name in [*problem.varying, *problem.inputs.derived] if np.ndim(values.get(name, 0))
+    }
     centres = np.array([centre[:size] for centre in estimate.centres]).reshape(len(estimate.centres), size)
-    return replace(estimate, failed=failed, centres=centres)
+    return replace(estimate, failed=None, failed_values=values, centres=centres)

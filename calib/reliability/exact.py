@@ -10,16 +10,15 @@ from calib.reliability.methods.task import Estimate, LimitState, Task
 from calib.reliability.support import pulls_on_draws
 
 
-def exact_estimates(task: Task, method: str) -> tuple[list[Estimate], Array] | None:
+def exact_estimates(task: Task, method: str) -> tuple[list[Estimate], list[Array | None]] | None:
     """The estimates and the edges of each one's band, or None if the problem must go to a method."""
     problem = task.problem
     if not problem.size:
         v = problem.completed({})
         margins = problem.margins(v, task.at, 1)
         problem.refuse_undefined(v, margins)
-        return [Estimate(float(margin < 0), 0.0, 1, details={"how": "deterministic"}) for margin in margins[0]], [
-            None
-        ] * len(task.at)
+        estimates = [Estimate(float(margin < 0), 0.0, 1, details={"how": "deterministic"}) for margin in margins[0]]
+        return estimates, [None] * len(estimates)
     if method not in ("auto", "monte-carlo") or problem.inputs.random or not problem.failure.has_closed_form:
         return None
     count = min(max((source.count for source in problem.knowledge), default=1), 4000)

@@ -1,37 +1,19 @@
 """What a failure model must say about itself. Every method then works for it."""
 
-import math
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, ClassVar
+from typing import ClassVar
 
 import numpy as np
 
 from calib.calibration.model import ModelBase
-from calib.core.options import Option
-from calib.core.records import Array, Exhibit, Finding, Record, Values
-
-if TYPE_CHECKING:
-    from calib.reliability.inputs import Inputs
+from calib.core.inputs import Input
+from calib.core.options import Option, Settings
+from calib.core.records import Array, Finding, Tensor, Values
+from calib.reliability.inputs import Inputs
 
 ANY = "any"
 LONGEST = 1e300
-
-
-@dataclass(frozen=True)
-class Input:
-    """A constant, distribution or expression that the user gives, in any unit of the working `unit`'s dimension.
-
-    Without a `default` it is required. A `coefficient` is in the working units of its law, and needs no unit.
-    """
-
-    name: str
-    unit: str = ""
-    help: str = ""
-    default: float | None = None
-    lower: float = -math.inf
-    upper: float = math.inf
-    coefficient: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,15 +29,6 @@ class Role:
     draws_scatter: bool = False
 
 
-@dataclass(frozen=True)
-class Exposure:
-    """The conditions that one role's model meets, with the share of each life spent at each; shape (parts, steps)."""
-
-    role: str
-    conditions: Mapping[str, Array]
-    share: Array
-
-
 class FailureModel:
     """Subclass with `name`, `inputs`, and `margin` or else `life` with `life_unit`; then pass to `calib.register`.
 
@@ -64,7 +37,7 @@ class FailureModel:
 
     name: ClassVar[str] = ""
     options: ClassVar[Sequence[Option]] = ()
-    inputs: Sequence[Input] = ()
+    inputs: Iterable[Input] = ()
     life_unit: str | None = None
     """ "cycle" or "s" if failure comes with time."""
     cost = 1.0
@@ -77,18 +50,17 @@ class FailureModel:
     is_open = True
     """False for a user's function, which may be dear and is not called for extras."""
 
-    def __init__(self, settings: Record, given: Collection[str], models: Mapping[str, ModelBase]) -> None:
-        """`given` names the user's inputs. `models` has the model of each role that a fit fills."""
+    def __init__(self, settings: Settings, given: Collection[str], models: Mapping[str, ModelBase]) -> None:
+        """`models` has the model of each role that a fit fills."""
         self.settings = settings
         self.models = dict(models)
+        self.set_up(given)
+
+    def set_up(self, given: Collection[str]) -> None:
+        """Choose `inputs`, and a model for each role without a fit. `given` names the user's inputs."""
 
     @classmethod
-    def variant(cls, settings: Record) -> type["FailureModel"]:
-        """The class that serves these settings."""
-        return cls
-
-    @classmethod
-    def roles(cls, settings: Record) -> Sequence[Role]:
+    def roles(cls, settings: Settings) -> Sequence[Role]:
         """By default any fit will do, under any name."""
         return (Role(ANY, ()),)
 
@@ -107,7 +79,7 @@ class FailureModel:
     def provides(self) -> Sequence[str]:
         return ()
 
-    def check(self, inputs: "Inputs") -> Iterator[Finding]:
+    def check(self, inputs: Inputs) -> Iterator[Finding]:
         """Refuse, or warn of, inputs that are each valid but do not suit this model together."""
         return iter(())
 
@@ -133,27 +105,21 @@ class FailureModel:
         """The failure probability given `v`, for a model whose own `normals` can be integrated out exactly."""
         raise NotImplementedError
 
-    def exposures(self, v: Values) -> Iterator[Exposure]:
-        return iter(())
+    def path(self, v: Values) -> tuple[Array, Array]:
+        """For a model in which something grows: ages and sizes on the way to failure, with a row for each part."""
+        raise NotImplementedError
 
-    def review(self, v: Values) -> Iterator[Finding]:
-        """What its user should know, from a sample of parts."""
-        return iter(())
-
-    def estimates(self, v: Values) -> Record:
-        return {}
-
-    def exhibits(self, v: Values, at: Array, time_axis: tuple[str, float]) -> Iterator[Exhibit]:
-        """`time_axis` is the label of the user's unit of time, and its size in the working unit."""
-        return iter(())
+    def size_at(self, v: Values, age: float) -> Array:
+        """Each part's size at an age. One that has failed keeps the size at which it did."""
+        return np.array([np.interp(age, ages, sizes) for ages, sizes in zip(*self.path(v), strict=True)])
 
 
-def of_role(v: Values, role: str) -> dict[str, Array]:
+def of_role(v: Values, role: str) -> dict[str, Tensor]:
     """One role's values by their own names. `log_factor` holds its bias and scatter."""
     return {name.removeprefix(f"{role}."): value for name, value in v.items() if name.startswith(f"{role}.")}
 
 
-def some(v: Values, parts: Array) -> dict[str, Array]:
+def some(v: Values, parts: Array | slice | int) -> dict[str, Array]:
     return {name: value[parts] if np.ndim(value) else value for name, value in v.items()}
 
 

@@ -10,9 +10,9 @@ from typing import Any
 from calib.core.distributions import Distribution, split_distribution
 from calib.core.errors import InputError, listed, place, shown
 from calib.core.expressions import Expression, parse_expression
-from calib.core.records import Finding
+from calib.core.inputs import Input
+from calib.core.records import Finding, graded
 from calib.core.units import Conversion, conversion, dimensions, split_quantity, stated, working_unit
-from calib.reliability.failure import Input
 
 _NEGLIGIBLE, _TOLERABLE = 1e-30, 1e-3
 
@@ -61,7 +61,7 @@ class Inputs:
         if outside < _NEGLIGIBLE:
             return distribution
         message = f"{name} is cut to values {_range(declared)}, which removes {outside:.1g} of its probability."
-        level: Any = "warn" if outside > 1e-12 else "pass"
+        level = graded(False, outside > 1e-12)
         self.findings.append(
             Finding(
                 "truncation",
@@ -134,9 +134,8 @@ def _inside(value: float, declared: Input) -> bool:
 
 def _range(declared: Input) -> str:
     low = "above 0" if 0 < declared.lower < 1e-200 else f"at least {declared.lower:g}"
-    return " and ".join(
-        [low] * math.isfinite(declared.lower) + [f"below {declared.upper:g}"] * math.isfinite(declared.upper)
-    )
+    ends = ((low, declared.lower), (f"below {declared.upper:g}", declared.upper))
+    return " and ".join(words for words, bound in ends if math.isfinite(bound))
 
 
 def _conversion(written: str, declared: Input | None) -> Conversion:

@@ -8,9 +8,9 @@ import numpy as np
 
 from calib.core.records import Array
 from calib.reliability.posterior import Posterior
-from calib.reliability.roles import Used, draws_of, fit_of
+from calib.reliability.roles import draws_of
 from calib.validation.correction import Correction, paired_draws
-from calib.validation.validation import Validation
+from calib.validation.validation import Used, Validation, fit_of
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ import numpy as np
 
 from calib.core.arrays import Normals, plain_normals, sobol_normals
 from calib.core.errors import InputError, listed
-from calib.core.records import Array, Values
+from calib.core.records import Array, Tensor, Values
 from calib.reliability.failure import FailureModel
 from calib.reliability.inputs import Inputs
 from calib.reliability.knowledge import Knowledge
@@ -23,7 +23,7 @@ class Parts:
 
     values: dict[str, Array]
     shares: Array
-    u: Array = None
+    u: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Problem:
     failure: FailureModel
     inputs: Inputs
     normals: tuple[str, ...] = ()
-    root: Array = None
+    root: Array | None = None
     knowledge: tuple[Knowledge, ...] = ()
     factors: tuple[Factor, ...] = ()
     aliases: Mapping[str, str] = field(default_factory=dict)
@@ -112,7 +112,8 @@ class Problem:
         return {name: values for row in rows for name, values in row.items()}
 
     def completed(self, random: Values) -> dict[str, Array]:
-        v: dict[str, Array] = {name: np.float64(value) for name, value in self.inputs.constants.items()} | dict(random)
+        v: dict[str, Tensor] = {name: np.float64(value) for name, value in self.inputs.constants.items()}
+        v |= random
 
         def alias() -> None:
             v.update({short: v[name] for short, name in self.aliases.items() if name in v})

@@ -5,20 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from calib.calibration.fit import Fit
 from calib.calibration.model import ModelBase
 from calib.calibration.regression import Model
 from calib.core.errors import InputError, listed, unknown
 from calib.core.records import Array, Values
 from calib.reliability.failure import ANY, Role
-from calib.validation.validation import Validation
+from calib.validation.validation import Used, Validation, fit_of
 
 SOURCES = ("specimen", "bias", "residual", "none")
-type Used = Fit | Validation
-
-
-def fit_of(used: Used) -> Fit:
-    return used.fit if isinstance(used, Validation) else used
 
 
 def bias_model_of(used: Used) -> ModelBase | None:
@@ -30,10 +24,10 @@ def draws_of(used: Used) -> dict[str, Array]:
     return flat | used.corrections if isinstance(used, Validation) else flat
 
 
-def assign(roles: Sequence[Role], uses: Mapping[str, Used], by_role: bool) -> dict[str, tuple[Role, Used]]:
+def assign(roles: Sequence[Role], uses: Mapping[str, Used], by_role: bool) -> dict[str, Used]:
     """With `by_role` the keys of `uses` are roles; otherwise each fit must suit exactly one free role."""
     named = {role.name: role for role in roles if role.name != ANY}
-    filled: dict[str, tuple[Role, Used]] = {}
+    filled: dict[str, Used] = {}
     for key, used in uses.items():
         model = fit_of(used).definition
         suited = [role for role in roles if model.kind in role.kinds or not role.kinds]
@@ -54,7 +48,7 @@ def assign(roles: Sequence[Role], uses: Mapping[str, Used], by_role: bool) -> di
         if name in filled:
             example = ", ".join(f'{role.name} = "…"' for role in suited[-2:])
             raise InputError(f"uses: two fits suit the role {name}. Say which is which, as in uses = {{ {example} }}.")
-        filled[name] = suited[0], used
+        filled[name] = used
     return filled
 
 

@@ -6,14 +6,15 @@ from operator import itemgetter
 import numpy as np
 
 from calib.core.arrays import generator, sobol_normals
-from calib.core.records import Array, Record
+from calib.core.records import Array
+from calib.core.results import Sensitivity, SobolIndex
 from calib.reliability.methods.task import Task
 from calib.reliability.problem import Problem
 
 MOST_GROUPS = 40
 
 
-def sobol_indices(task: Task) -> tuple[Record, int]:
+def sobol_indices(task: Task) -> tuple[Sensitivity, int]:
     """By the pick-and-freeze estimators of Saltelli and Jansen; with the evaluations spent."""
     from scipy.special import ndtr
 
@@ -35,22 +36,16 @@ def sobol_indices(task: Task) -> tuple[Record, int]:
         return {}, outputs.size
     outputs = np.clip(outputs, ordinary.min(), ordinary.max()) - ordinary.mean()
     variance = outputs[:2].var()
-    indices = [
-        {
-            "first_order": float(np.clip(np.mean(outputs[1] * (swapped - outputs[0])) / variance, 0, 1)),
-            "total": float(min(np.mean((swapped - outputs[0]) ** 2) / 2 / variance, 1)),
-        }
-        for swapped in outputs[2:]
+    first_orders = np.clip(np.mean(outputs[1] * (outputs[2:] - outputs[0]), axis=1) / variance, 0, 1)
+    totals = np.minimum(np.mean((outputs[2:] - outputs[0]) ** 2, axis=1) / 2 / variance, 1)
+    rows: list[SobolIndex] = [
+        {"input": name, "first_order": alone, "total": total}
+        for name, alone, total in zip(groups, first_orders, totals, strict=False)
     ]
-    rows: list[Record] = sorted(
-        ({"input": name, **index} for name, index in zip(groups, indices, strict=False)),
-        key=itemgetter("total"),
-        reverse=True,
-    )
     return {
         "of": "ln life" if problem.failure.has_life else "the margin",
-        "indices": rows,
-        "removable_by_testing": indices[-1]["total"],
+        "indices": sorted(rows, key=itemgetter("total"), reverse=True),
+        "removable_by_testing": totals[-1],
     }, outputs.size
 
 

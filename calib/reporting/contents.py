@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from itertools import chain
 
 from calib.calibration.fit import Fit
-from calib.core.records import Chart, Exhibit, Finding, Record, Sheet
+from calib.core.records import Chart, Exhibit, Finding, Sheet
+from calib.core.results import Results
 from calib.reporting import fit_figures, risk_figures, sheets
 from calib.reporting.drawing import Picture, as_picture
 from calib.validation.validation import Validation
@@ -13,13 +14,14 @@ from calib.validation.validation import Validation
 
 @dataclass(frozen=True)
 class Contents:
-    results: Record
+    results: Results
     fits: Mapping[str, Fit]
     validations: Mapping[str, Validation]
     exhibits: Mapping[str, Sequence[Exhibit]]
     """Those of each failure model, which were made when it ran."""
     findings: Sequence[Finding]
-    inputs: Mapping[str, Record]
+    inputs: Mapping[str, str]
+    """The SHA-256 of each input's copy."""
 
 
 @dataclass(frozen=True)
@@ -45,16 +47,16 @@ def sections(contents: Contents, with_pictures: bool = True) -> Iterator[Section
             else []
         )
 
-    for name, record in results["reliability"].items():
+    for name, risk in results["reliability"].items():
         own = contents.exhibits[name]
-        main, details = sheets.of_risk(record)
-        lead = f"{record['model']} by {record['method']}, with {record['evaluations']:,} evaluations."
-        drawn = pictures(chain(risk_figures.of_risk(record), own))
+        main, details = sheets.of_risk(risk)
+        lead = f"{risk['model']} by {risk['method']}, with {risk['evaluations']:,} evaluations."
+        drawn = pictures(chain(risk_figures.of_risk(risk), own))
         yield Section(
             f"reliability-{name}",
             f"Reliability: {name}",
             lead,
-            record["status"],
+            risk["status"],
             main,
             drawn,
             [*(x for x in own if isinstance(x, Sheet)), *details],
@@ -67,17 +69,19 @@ def sections(contents: Contents, with_pictures: bool = True) -> Iterator[Section
             "ok",
             [Sheet("Medians and standard deviations", rows)],
         )
-    for name, record in results["comparisons"].items():
-        yield Section(f"comparison-{name}", f"Comparison: {name}", "", record["status"], sheets.of_comparison(record))
-    for name, record in results["plans"].items():
-        main, details = sheets.of_plan(record)
+    for name, comparison in results["comparisons"].items():
+        yield Section(
+            f"comparison-{name}", f"Comparison: {name}", "", comparison["status"], sheets.of_comparison(comparison)
+        )
+    for name, plan in results["plans"].items():
+        main, details = sheets.of_plan(plan)
         yield Section(
             f"plan-{name}",
             f"Test planning: {name}",
             "",
-            record["status"],
+            plan["status"],
             main,
-            pictures(risk_figures.of_plan(record)),
+            pictures(risk_figures.of_plan(plan)),
             details,
         )
     for name, checked in contents.validations.items():
@@ -100,9 +104,11 @@ def sections(contents: Contents, with_pictures: bool = True) -> Iterator[Section
         main, details = sheets.of_fit(results["fits"][name])
         lead = f"{fit.model} on {fit.table.rows:,} rows of {fit.table.source}: {fit.definition.equation}"
         yield Section(f"fit-{name}", f"Fit: {name}", lead, fit.status, main, pictures(fit_figures.of_fit(fit)), details)
-    for name, record in results["reductions"].items():
+    for name, reduction in results["reductions"].items():
         lead = (
-            f"{record['rows']:,} rates from {record['data']}, of which {record['flagged']:,} are flagged. They "
-            f"are in {record['file']}."
+            f"{reduction['rows']:,} rates from {reduction['data']}, of which {reduction['flagged']:,} are flagged. "
+            f"They are in {reduction['file']}."
         )
-        yield Section(f"reduction-{name}", f"Reduction: {name}", lead, "ok", [], (), [sheets.of_columns(record)])
+        yield Section(
+            f"reduction-{name}", f"Reduction: {name}", lead, "ok", [], (), [sheets.of_columns(reduction["columns"])]
+        )

@@ -3,15 +3,15 @@
 import io
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from calib.core.errors import InputError, unknown
 from calib.core.records import OK, plain
+from calib.reporting.contents import Contents, sections
+from calib.reporting.drawing import rendered
+from calib.reporting.page import stamp_for
 from calib.reporting.text import printable
 from calib.tables.winbugs import format_coda
-
-if TYPE_CHECKING:
-    from calib.reporting.contents import Contents
 
 FORMATS = ("coda", "csv", "xlsx", "svg", "png")
 
@@ -21,17 +21,18 @@ def _inert(cell: Any) -> Any:
     if not isinstance(cell, str):
         return cell
     is_formula = cell.lstrip().startswith(("=", "+", "-", "@")) and not re.fullmatch(r"[-+]?[\d.]*", cell)
-    return "'" * is_formula + printable(cell)
+    return f"'{printable(cell)}" if is_formula else printable(cell)
 
 
-def csv_text(frame: Any) -> str:
+def csv_text(frame: Any, is_from_synthetic: bool = False) -> str:
     safe = frame.apply(lambda column: column if column.dtype.kind in "fiub" else column.map(_inert)).rename(
         columns=_inert
     )
-    return str(safe.to_csv(index=False, lineterminator="\n"))
+    text: str = safe.to_csv(index=False, lineterminator="\n")
+    return f"# From synthetic data\n{text}" if is_from_synthetic else text
 
 
-def exported(contents: "Contents", to: str) -> dict[str, bytes]:
+def exported(contents: Contents, to: str) -> dict[str, bytes]:
     """The files by name. Those of synthetic or unconverged results say so in their names."""
     if to not in FORMATS:
         raise unknown("format", to, FORMATS)
@@ -46,14 +47,16 @@ def exported(contents: "Contents", to: str) -> dict[str, bytes]:
         files = {"results.xlsx": _workbook(contents)}
     else:
         files = _figures(contents, to)
-    return {"synthetic-" * contents.results["synthetic"] + name: content for name, content in files.items()}
+    prefix = "synthetic-" if contents.results["synthetic"] else ""
+    return {prefix + name: content for name, content in files.items()}
 
 
 def _file_name(key: str, status: str, title: str) -> str:
-    return re.sub(r"[^\w]+", "-", f"{key}-{'unconverged-' * (status != OK)}{title}".lower()).strip("-")
+    name = f"{key}-{title}" if status == OK else f"{key}-unconverged-{title}"
+    return re.sub(r"[^\w]+", "-", name.lower()).strip("-")
 
 
-def _coda(contents: "Contents") -> dict[str, bytes]:
+def _coda(contents: Contents) -> dict[str, bytes]:
     fits = dict(contents.fits) | {
         f"{name}-bias": checked.bias for name, checked in contents.validations.items() if checked.bias
     }
@@ -66,10 +69,8 @@ def _coda(contents: "Contents") -> dict[str, bytes]:
     }
 
 
-def _frames(contents: "Contents") -> Iterator[tuple[str, Any]]:
+def _frames(contents: Contents) -> Iterator[tuple[str, Any]]:
     import pandas as pd
-
-    from calib.reporting.contents import sections
 
     yield "audit", pd.DataFrame(plain(contents.findings))
     for section in sections(contents, with_pictures=False):
@@ -80,7 +81,7 @@ def _frames(contents: "Contents") -> Iterator[tuple[str, Any]]:
             yield _file_name(f"{kind}-{name}", result.status, "draws"), result.posterior()
 
 
-def _workbook(contents: "Contents") -> bytes:
+def _workbook(contents: Contents) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
 
@@ -96,7 +97,8 @@ def _workbook(contents: "Contents") -> bytes:
                 cell.data_type = "s"  # text stays text, even if it starts with =
         sheet.append(cells)
 
-    row(index, [contents.results["title"] + " (synthetic data)" * contents.results["synthetic"]])
+    title = contents.results["title"]
+    row(index, [f"{title} (synthetic data)" if contents.results["synthetic"] else title])
     for number, (name, frame) in enumerate(_frames(contents), 1):
         sheet = book.create_sheet(f"{number} {name[-26:]}")
         row(index, [sheet.title, name])
@@ -107,10 +109,7 @@ def _workbook(contents: "Contents") -> bytes:
     return out.getvalue()
 
 
-def _figures(contents: "Contents", kind: str) -> dict[str, bytes]:
-    from calib.reporting.contents import sections
-    from calib.reporting.drawing import rendered
-    from calib.reporting.page import stamp_for
+def _figures(contents: Contents, kind: str) -> dict[str, bytes]:
 
     return {
         f"{_file_name(section.key, section.status, picture.title)}.{kind}": rendered(

@@ -70,7 +70,7 @@ def _data_with_bands(fit: Fit) -> Chart:
         label = (
             f"{model.curves_by} = {level:.4g} {rows.units.get(model.curves_by, '')}".strip() if len(levels) > 1 else ""
         )
-        floor = y[y > 0].min() / 3 if y.min() > 0 and model.name != "sizing" else -np.inf
+        floor = y[y > 0].min() / 3 if y.min() > 0 and not model.is_measuring_error else -np.inf
         series += [
             Series("band", grid, np.maximum(low, floor), colour=colour, extra=np.maximum(high, floor)),
             Series("line", grid, np.where(median > floor, median, np.nan), label, colour),
@@ -79,15 +79,16 @@ def _data_with_bands(fit: Fit) -> Chart:
             Series("points", x[own & ~censored], y[own & ~censored], colour=colour),
             Series("censored", x[own & censored], y[own & censored], "Censored", colour),
         ]
-    log: Any = "" if model.name == "sizing" else "x" * bool(x.min() > 0) + "y" * bool(y.min() > 0)
+    log: Any = "".join(
+        name for name, values in (("x", x), ("y", y)) if values.min() > 0 and not model.is_measuring_error
+    )
     labels = (
         axis(model.x_axis, rows.units.get(model.x_axis, "")),
         axis(model.response, model.response_unit(fit.table)),
     )
-    caption = (
-        "Each band should hold 90% of the results of new specimens."
-        + " Points take the colour of the nearest curve." * (len(np.unique(by)) > 6)
-    )
+    caption = "Each band should hold 90% of the results of new specimens."
+    if len(np.unique(by)) > 6:
+        caption += " Points take the colour of the nearest curve."
     return Chart("Data with predictive bands", *labels, series, log, caption)
 
 
@@ -116,10 +117,10 @@ def _predictive_checks(fit: Fit) -> Iterator[Chart]:
                 y[side == -1].min() if np.any(side == -1) else -np.inf,
                 y[side == 1].max() if np.any(side == 1) else np.inf,
             )
-        is_log = y.min() > 0 and model.name != "sizing"
+        is_log = y.min() > 0 and not model.is_measuring_error
         if is_log:
             made = np.where(made > 0, np.clip(made, y.min() / 1e12, y.max() * 1e12), np.nan)
-        series = [Series("faint", np.sort(one), shares, "Simulated" * (i == 0)) for i, one in enumerate(made)]
+        series = [Series("faint", np.sort(one), shares, "" if i else "Simulated") for i, one in enumerate(made)]
         series.append(Series("line", np.sort(y), shares, "Data", 1))
         caption = (
             "A weak prior spreads far beyond the data on both sides."
@@ -210,7 +211,7 @@ def _pairs(fit: Fit) -> Any:
             va="top",
             fontsize=8,
         )
-        axes.set(xlabel=x_label * (row == count - 1), ylabel=y_label * (column == 0))
+        axes.set(xlabel=x_label if row == count - 1 else "", ylabel="" if column else y_label)
         axes.locator_params(nbins=2)
         axes.tick_params(labelbottom=row == count - 1, labelleft=column == 0, labelsize=7)
         axes.xaxis.offsetText.set(visible=row == count - 1, fontsize=7)

@@ -4,17 +4,18 @@ import base64
 from pathlib import Path
 
 from calib.core import progress
-from calib.core.records import OK, Record, Sheet, figure
+from calib.core.records import Sheet, figure
+from calib.core.results import Results
 from calib.reporting.contents import Contents, sections
 from calib.reporting.drawing import Picture, rendered
 from calib.reporting.sheets import cell, heads
-from calib.reporting.summary import answers, cautions, without_repeats
+from calib.reporting.summary import answers, cautions, marks_of, without_repeats
 
 _ORDER = {"fail": 0, "warn": 1, "pass": 2}
 
 
-def stamp_for(results: Record, status: str) -> str:
-    return ", ".join(["synthetic data"] * results["synthetic"] + ["NOT CONVERGED"] * (status != OK))
+def stamp_for(results: Results, status: str) -> str:
+    return ", ".join(marks_of(results["synthetic"], status))
 
 
 def render(contents: Contents) -> str:
@@ -39,9 +40,7 @@ def render(contents: Contents) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    inputs = Sheet(
-        "Inputs", [{"file": entry["copy"], "SHA-256": entry["sha256"]} for entry in contents.inputs.values()]
-    )
+    inputs = Sheet("Inputs", [{"file": file, "SHA-256": sha256} for file, sha256 in contents.inputs.items()])
     return environment.get_template("report.html.j2").render(
         results=results,
         cautions=list(cautions(results, contents.findings)),

@@ -1,30 +1,32 @@
 """The figures of a propagation and of a test plan, from their records."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from calib.core.records import Array, Chart, Record, Series
+from calib.core.records import Array, Chart, Row, Series
+from calib.core.results import PlanRecord, RiskRecord, SobolIndex
 from calib.reporting.drawing import COLOURS, Picture, grid_of_axes
 
 
-def _column(rows: list[Record], key: str) -> Array:
+def _column(rows: Sequence[Row], key: str) -> Array:
     return np.array([row[key] for row in rows], dtype=float)
 
 
-def of_risk(record: Record) -> Iterator[Chart | Picture]:
+def of_risk(record: RiskRecord) -> Iterator[Chart | Picture]:
     if record["at_unit"] and len(record["curve"]) > 1:
         yield failure_curve(record)
     if sensitivity := record.get("sensitivity"):
         removable = sensitivity["removable_by_testing"]
         caption = f"Shares of the variance of {sensitivity['of']}."
-        caption += f" More testing could remove at most {removable:.0%}; the rest is variability." * (removable > 0)
+        if removable > 0:
+            caption += f" More testing could remove at most {removable:.0%}; the rest is variability."
         yield Picture("Sobol indices", caption, partial(_indices, sensitivity["indices"][:12]))
 
 
-def failure_curve(record: Record) -> Chart:
+def failure_curve(record: RiskRecord) -> Chart:
     points = record["curve"]
     at, pf, bounded = _column(points, "at"), _column(points, "pf"), _column(points, "is_upper_bound") == 1
     floor = np.nanmin(pf[pf > 0], initial=1.0) / 1000
@@ -58,11 +60,11 @@ def failure_curve(record: Record) -> Chart:
         "Probability of failure",
         series,
         "xy" if at[-1] > 20 * at[0] else "y",
-        caption * (series[0].kind == "band"),
+        caption if series[0].kind == "band" else "",
     )
 
 
-def _indices(rows: list[Record]) -> Any:
+def _indices(rows: list[SobolIndex]) -> Any:
     figure, ((axes,),) = grid_of_axes(1, 1, 5.4, 3.7)
     places = -np.arange(len(rows))
     axes.barh(places + 0.2, _column(rows, "first_order"), 0.38, color=COLOURS[0], label="Alone")
@@ -73,7 +75,7 @@ def _indices(rows: list[Record]) -> Any:
     return figure
 
 
-def of_plan(record: Record) -> Iterator[Chart]:
+def of_plan(record: PlanRecord) -> Iterator[Chart]:
     if steps := record["steps"]:
         first = [
             row
@@ -102,17 +104,9 @@ def of_plan(record: Record) -> Iterator[Chart]:
     if record["design_stress"]:
         series = []
         for colour, count in enumerate(dict.fromkeys(row["more_specimens"] for row in record["narrowing"])):
-            rows = [row for row in record["narrowing"] if row["more_specimens"] == count]
-            series += [
-                Series(
-                    kind,
-                    _column(rows, "stress"),
-                    _column(rows, "narrowed_by"),
-                    f"{count} more" * (kind == "line"),
-                    colour,
-                )
-                for kind in ("line", "points")
-            ]
+            gains = [row for row in record["narrowing"] if row["more_specimens"] == count]
+            x, y = _column(gains, "stress"), _column(gains, "narrowed_by")
+            series += [Series("line", x, y, f"{count} more", colour), Series("points", x, y, colour=colour)]
         yield Chart(
             "Where to test next",
             "Stress of the further tests [MPa]",

@@ -1,8 +1,17 @@
 """The tables of each kind of result: the main ones, and the details. The terminal, report and exports share them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 
-from calib.core.records import Record, Sheet, figure
+from calib.core.records import Figures, Row, Sheet, figure
+from calib.core.results import (
+    ColumnRecord,
+    ComparisonRecord,
+    CurvePoint,
+    FitRecord,
+    PlanRecord,
+    RiskRecord,
+    ValidationRecord,
+)
 
 _NODE = {
     "mean": "mean",
@@ -16,20 +25,8 @@ _NODE = {
     "ess_tail": "ESS tail",
     "unit": "unit",
 }
-_FIT_KEYS = {
-    "model",
-    "status",
-    "rows",
-    "divergences",
-    "parameters",
-    "priors",
-    "options",
-    "sampling",
-    "data",
-    "synthetic",
-    "columns",
-    "stress_kind",
-}
+_FIT_KEYS = {*FitRecord.__required_keys__, "stress_kind"}
+_RISK_KEYS = {*RiskRecord.__annotations__, "elements"}
 _CAPTIONS = {
     "design_lives": (
         "At least the share `survival` outlasts the design life, with the stated credibility. Stress is in MPa."
@@ -43,7 +40,7 @@ _CAPTIONS = {
 type Tables = tuple[list[Sheet], list[Sheet]]
 
 
-def node_table(nodes: Record, title: str = "Node statistics") -> Sheet:
+def node_table(nodes: Mapping[str, Row], title: str = "Node statistics") -> Sheet:
     def shown(key: str, value: object) -> object:
         return round(value) if key.startswith("ess") and isinstance(value, float) else value
 
@@ -53,7 +50,7 @@ def node_table(nodes: Record, title: str = "Node statistics") -> Sheet:
     )
 
 
-def of_columns(record: Record) -> Sheet:
+def of_columns(columns: Sequence[ColumnRecord]) -> Sheet:
     rows = [
         {
             "header in the file": entry["header"],
@@ -61,12 +58,12 @@ def of_columns(record: Record) -> Sheet:
             "working unit": entry["unit"],
             "factor": entry["factor"],
         }
-        for entry in record["columns"]
+        for entry in columns
     ]
     return Sheet("How the columns were read", rows)
 
 
-def _pairs(title: str, record: Record, heads: tuple[str, str] = ("name", "value")) -> Sheet:
+def _pairs(title: str, record: Row, heads: tuple[str, str] = ("name", "value")) -> Sheet:
     flat = {
         key: value for key, value in record.items() if value is not None and value != [] and not isinstance(value, dict)
     }
@@ -82,14 +79,16 @@ def _pairs(title: str, record: Record, heads: tuple[str, str] = ("name", "value"
     )
 
 
-def _further(record: Record, keys: Sequence[str]) -> Iterator[Sheet]:
+def _further(record: Row, usual: Container[str]) -> Iterator[Sheet]:
     """What a model adds of its own: each list of records is a table, and the rest are gathered in one."""
     rest = {}
-    for key in keys:
-        if isinstance(record[key], list):
-            yield Sheet(key.replace("_", " ").capitalize(), record[key], _CAPTIONS.get(key, ""))
+    for key, value in record.items():
+        if key in usual:
+            continue
+        if isinstance(value, list):
+            yield Sheet(key.replace("_", " ").capitalize(), value, _CAPTIONS.get(key, ""))
         else:
-            rest[key] = record[key]
+            rest[key] = value
     yield _pairs("Further results, in working units", rest)
 
 
@@ -98,22 +97,28 @@ def _filled(*groups: Sequence[Sheet]) -> Tables:
     return main, details
 
 
-def of_fit(record: Record) -> Tables:
-    main = [node_table(record["parameters"]), *_further(record, [key for key in record if key not in _FIT_KEYS])]
+def of_fit(record: FitRecord) -> Tables:
+    main = [node_table(record["parameters"]), *_further(record, _FIT_KEYS)]
     return _filled(
         main,
         [
-            of_columns(record),
+            of_columns(record["columns"]),
             _pairs("Priors, in working units", record["priors"], ("node", "prior")),
-            _pairs("Settings", record["options"] | record["sampling"]),
+            _pairs("Settings", {**record["options"], **record["sampling"]}),
         ],
     )
 
 
-def of_validation(record: Record) -> Tables:
+def of_validation(record: ValidationRecord) -> Tables:
     coverage = Sheet(
         "Coverage before correction",
-        [{f"{level}% interval": record[f"coverage_{level}"] for level in (50, 90, 95)}],
+        [
+            {
+                "50% interval": record["coverage_50"],
+                "90% interval": record["coverage_90"],
+                "95% interval": record["coverage_95"],
+            }
+        ],
     )
     outside = sum(not family["inside_posterior"] for family in record["families"])
     caption = (
@@ -122,11 +127,11 @@ def of_validation(record: Record) -> Tables:
     )
     return _filled(
         [node_table(record["parameters"], "Model bias"), coverage],
-        [Sheet("Model families", record["families"], caption), of_columns(record)],
+        [Sheet("Model families", record["families"], caption), of_columns(record["columns"])],
     )
 
 
-def of_comparison(record: Record) -> list[Sheet]:
+def of_comparison(record: ComparisonRecord) -> list[Sheet]:
     caption = (
         "Higher elpd and lower DIC are better. A fit that is behind by less than twice the error of that gap is "
         "not clearly worse."
@@ -134,7 +139,7 @@ def of_comparison(record: Record) -> list[Sheet]:
     return [Sheet("Ranking", record["ranking"], caption)]
 
 
-def of_plan(record: Record) -> Tables:
+def of_plan(record: PlanRecord) -> Tables:
     levels = (
         "True lives exceed lower_bound with the stated confidence. error_log is a share of ln N, as in the "
         f"paper; error_life is a share of the life, and specimens_needed brings it to {record['target']:.0%}."
@@ -155,94 +160,77 @@ def of_plan(record: Record) -> Tables:
     return _filled(main, [paper, Sheet("Error after each specimen", record["steps"])])
 
 
-def of_risk(record: Record) -> Tables:
-    at = f"at [{record['at_unit']}]"
-
-    def timed(point: Record) -> Record:
-        return {at: point["at"]} if record["at_unit"] else {}
-
+def of_risk(record: RiskRecord) -> Tables:
+    unit = record["at_unit"]
     curve = [
-        timed(point)
-        | {key: point[key] for key in ("pf", "pf_error", "pf_low", "pf_high", "beta")}
-        | {
-            "note": "upper bound; no failure seen"
-            if point["is_upper_bound"]
-            else point["status"]
-            if point["pf"] is None
-            else point.get("how", "")
-        }
+        _timed(record, point, "pf", "pf_error", "pf_low", "pf_high", "beta") | {"note": _note(point)}
         for point in record["curve"]
     ]
+    methods = [
+        _timed(record, row, *(key for key in row if key != "at" and (key != "is_upper_bound" or row["is_upper_bound"])))
+        for row in record.get("methods", [])
+    ]
+    about_curve = (
+        "pf averages over knowledge and variability. pf_low to pf_high is its 90% band over knowledge alone; pf_error "
+        "is numerical, and covers the finite number of posterior draws."
+    )
+    about_targets = "life is where pf reaches the target, and life_lower where pf_high does. life_safe is the shorter."
     main = [
-        Sheet(
-            "Failure probability",
-            curve,
-            "pf averages over knowledge and variability. pf_low to pf_high is its 90% band over knowledge alone; "
-            "pf_error is numerical, and covers the finite number of posterior draws.",
-        )
+        Sheet("Failure probability", curve, about_curve),
+        Sheet(f"Life [{unit}]", [record["life"]] if record["life"] else [], "A dash is an infinite life."),
+        Sheet(f"Life at each target [{unit}]", record.get("targets", []), about_targets),
+        Sheet("Methods side by side", methods),
+        *_further(record, _RISK_KEYS),
     ]
-    if record["life"]:
-        main.append(Sheet(f"Life [{record['at_unit']}]", [record["life"]], "A dash is an infinite life."))
-    main.append(
-        Sheet(
-            f"Life at each target [{record['at_unit']}]",
-            record.get("targets", []),
-            "life is where pf reaches the target, and life_lower where pf_high does. life_safe is the shorter.",
-        )
-    )
-    main.append(
-        Sheet(
-            "Methods side by side",
-            [
-                timed(row) | {key: row[key] for key in row if key != "at" and (key != "is_upper_bound" or row[key])}
-                for row in record.get("methods", [])
-            ],
-        )
-    )
-    main += _further(record, [key for key in ("events", "populations", "transition", "final_size") if key in record])
+    return _filled(main, list(_details_of_risk(record)))
+
+
+def _details_of_risk(record: RiskRecord) -> Iterator[Sheet]:
+    choices = {
+        "uses": record.get("uses", {}),
+        "evidence": record.get("evidence"),
+        "scatter": record["scatter"],
+        "bias corrected": record["bias_corrected"],
+    }
+    yield _pairs("Inputs, in working units", record["inputs"])
+    yield _pairs("Settings", {**record["options"], **choices})
     designed = [point for point in record["curve"] if "design_point" in point]
-    second = [
-        timed(point)
-        | {key: point[key] for key in ("beta_form", "pf_form", "pf_breitung", "pf_hohenbichler", "pf_tvedt")}
-        for point in designed
-        if "pf_tvedt" in point
+    yield Sheet(
+        "Design points, in working units", [_timed(record, point) | point["design_point"] for point in designed]
+    )
+    yield Sheet("Importance factors", [_timed(record, point) | point["importance"] for point in designed])
+    formulas = ("beta_form", "pf_form", "pf_breitung", "pf_hohenbichler", "pf_tvedt")
+    yield Sheet(
+        "Second-order formulas", [_timed(record, point, *formulas) for point in designed if "pf_tvedt" in point]
+    )
+    checked = [
+        _timed(record, point)
+        | {"pf": point.get("pf_unweighted", point["pf"])}
+        | {f"second {key}": value for key, value in point["cross_check"].items()}
+        for point in record["curve"]
+        if "cross_check" in point
     ]
-    details = [
-        _pairs("Inputs, in working units", record["inputs"]),
-        _pairs(
-            "Settings",
-            record["options"]
-            | {
-                "uses": record.get("uses", {}),
-                "evidence": record.get("evidence"),
-                "scatter": record["scatter"],
-                "bias corrected": record["bias_corrected"],
-            },
-        ),
-        Sheet("Design points, in working units", [timed(point) | point["design_point"] for point in designed]),
-        Sheet("Importance factors", [timed(point) | point["importance"] for point in designed]),
-        Sheet("Second-order formulas", second),
-        Sheet(
-            "Cross-checks",
-            [
-                timed(point)
-                | {
-                    "pf": point.get("pf_unweighted", point["pf"]),
-                    **{f"second {k}": x for k, x in point["cross_check"].items()},
-                }
-                for point in record["curve"]
-                if "cross_check" in point
-            ],
-            "Both are from before any weighting by the posterior's density."
-            if any("pf_unweighted" in point for point in record["curve"])
-            else "",
-        ),
-        Sheet("Sobol indices", (record.get("sensitivity") or {}).get("indices", [])),
-    ]
-    return _filled(main, [*details, of_columns(record)] if "columns" in record else details)
+    is_weighted = any("pf_unweighted" in point for point in record["curve"])
+    yield Sheet(
+        "Cross-checks", checked, "Both are from before any weighting by the posterior's density." if is_weighted else ""
+    )
+    yield Sheet("Sobol indices", record.get("sensitivity", {}).get("indices", []))
+    yield of_columns(record.get("columns", []))
 
 
-def cell(row: Record, head: str) -> str:
+def _timed(record: RiskRecord, row: Row, *keys: str) -> Figures:
+    """The row's time, if the problem has one, and its values of `keys`."""
+    time = {f"at [{record['at_unit']}]": row["at"]} if record["at_unit"] else {}
+    return time | {key: row[key] for key in keys}
+
+
+def _note(point: CurvePoint) -> str:
+    if point["is_upper_bound"]:
+        return "upper bound; no failure seen"
+    return point["status"] if point["pf"] is None else point.get("how", "")
+
+
+def cell(row: Row, head: str) -> str:
     """Scores and reliabilities differ only in their later digits."""
     return figure(row.get(head), 6 if head in ("reliability", "dic", "elpd_loo", "elpd_cv") else 4)
 

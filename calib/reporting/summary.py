@@ -3,7 +3,17 @@
 from collections.abc import Iterator, Sequence
 
 from calib.core.errors import listed
-from calib.core.records import OK, Finding, Record, figure
+from calib.core.records import OK, Finding, figure
+from calib.core.results import (
+    ComparisonRecord,
+    CurvePoint,
+    FitRecord,
+    PlanRecord,
+    Results,
+    RiskRecord,
+    TargetRecord,
+    ValidationRecord,
+)
 
 
 def without_repeats(findings: Sequence[Finding]) -> list[Finding]:
@@ -16,7 +26,14 @@ def without_repeats(findings: Sequence[Finding]) -> list[Finding]:
     ]
 
 
-def cautions(results: Record, findings: Sequence[Finding]) -> Iterator[str]:
+def marks_of(is_synthetic: bool, status: str) -> Iterator[str]:
+    if is_synthetic:
+        yield "synthetic data"
+    if status != OK:
+        yield "NOT CONVERGED"
+
+
+def cautions(results: Results, findings: Sequence[Finding]) -> Iterator[str]:
     if results["synthetic"]:
         yield "Synthetic data: these results show the method, and describe no real material."
     if results["status"] != OK:
@@ -29,93 +46,96 @@ def cautions(results: Record, findings: Sequence[Finding]) -> Iterator[str]:
         yield results["note"]
 
 
-def answers(results: Record) -> Iterator[str]:
-    for name, record in results["reliability"].items():
-        yield f"{name}: {' '.join(_about_risk(record))}"
-    for name, record in results["comparisons"].items():
-        first, second = (record["ranking"] + [{}])[:2]
-        if first.get("rank") and second.get("loo_behind") is not None:
-            is_clear = second["loo_behind"] > 2 * (second["loo_behind_error"] or 0)
-            yield (
-                f"{name}: {first['fit']} predicts best, {'clearly' if is_clear else 'but not clearly'} ahead of "
-                f"{second['fit']} (by {figure(second['loo_behind'], 3)} ± {figure(second['loo_behind_error'], 2)} "
-                "in elpd)."
-            )
-    for name, record in results["plans"].items():
-        yield f"{name}: {' '.join(_about_plan(record))}"
-    corrected = [record for record in results["reliability"].values() if record["bias_corrected"]]
-    used = {fit for record in corrected for fit in record.get("uses", {}).values()}
-    for name, record in results["validations"].items():
-        if factor := record["parameters"].get("F_m"):
-            yield (
-                f"{name}: on {record['rows']:,} held-out results the true {record['quantity']} is "
-                f"{figure(factor['median'], 3)} times the predicted "
-                f"(95% of cases between {figure(factor['q2.5'], 3)} and {figure(factor['q97.5'], 3)}), and "
-                f"{record['coverage_90']:.0%} lie inside the 90% predictive interval."
-            ) + " The failure probability includes this correction." * (name in used)
-    for name, record in results["fits"].items() if not results["reliability"] else ():
-        values = listed(
-            (f"{node} = {figure(row['median'])} {row['unit']}".strip() for node, row in record["parameters"].items()),
-            6,
-        )
-        agreement = (
-            f"The new data {'agree' if record['update']['agrees'] else 'do not agree'} with the earlier prediction. "
-            if "update" in record
-            else ""
-        )
+def answers(results: Results) -> Iterator[str]:
+    risks = results["reliability"].values()
+    corrected = {fit for risk in risks if risk["bias_corrected"] for fit in risk.get("uses", {}).values()}
+    paragraphs = [(name, _about_risk(risk)) for name, risk in results["reliability"].items()]
+    paragraphs += [(name, _about_comparison(record)) for name, record in results["comparisons"].items()]
+    paragraphs += [(name, _about_plan(record)) for name, record in results["plans"].items()]
+    paragraphs += [
+        (name, _about_validation(record, name in corrected)) for name, record in results["validations"].items()
+    ]
+    if not risks:
+        paragraphs += [(name, _about_fit(record)) for name, record in results["fits"].items()]
+    for name, sentences in paragraphs:
+        if text := " ".join(sentences):
+            yield f"{name}: {text}"
+
+
+def _about_comparison(record: ComparisonRecord) -> Iterator[str]:
+    first, second = record["ranking"][:2]
+    behind, error = second.get("loo_behind"), second.get("loo_behind_error")
+    if first.get("rank") and behind is not None:
+        how = "clearly" if behind > 2 * (error or 0) else "but not clearly"
+        gap = f"{figure(behind, 3)} ± {figure(error, 2)}"
+        yield f"{first['fit']} predicts best, {how} ahead of {second['fit']} (by {gap} in elpd)."
+
+
+def _about_validation(record: ValidationRecord, is_used: bool) -> Iterator[str]:
+    if factor := record["parameters"].get("F_m"):
+        low, median, high = (figure(x, 3) for x in (factor["q2.5"], factor["median"], factor["q97.5"]))
         yield (
-            f"{name}: {agreement}The {record['model']} model on {record['rows']:,} rows gives posterior medians "
-            f"{values}."
+            f"on {record['rows']:,} held-out results the true {record['quantity']} is {median} times the predicted "
+            f"(95% of cases between {low} and {high}), and {record['coverage_90']:.0%} lie inside the 90% predictive "
+            "interval."
         )
+        if is_used:
+            yield "The failure probability includes this correction."
 
 
-def _about_risk(record: Record) -> Iterator[str]:
-    unit = record["at_unit"] and record["at_unit"] + "s" * (
-        record["at_unit"] in ("cycle", "day", "year", "week", "month", "hour")
+def _about_fit(record: FitRecord) -> Iterator[str]:
+    if "update" in record:
+        yield f"The new data {'agree' if record['update']['agrees'] else 'do not agree'} with the earlier prediction."
+    values = (
+        f"{name} = {figure(node['median'])} {node['unit']}".strip() for name, node in record["parameters"].items()
     )
-    points = record["curve"]
+    yield f"The {record['model']} model on {record['rows']:,} rows gives posterior medians {listed(values, 6)}."
+
+
+def _about_risk(record: RiskRecord) -> Iterator[str]:
+    unit, points, life = record["at_unit"] or "", record["curve"], record["life"]
+    if unit in ("cycle", "day", "year", "week", "month", "hour"):
+        unit += "s"
     for point in points if len(points) == 1 else (points[0], points[-1]):
-        when = f"By {figure(point['at'])} {unit} the" if unit else "The"
-        if point["pf"] is None:
-            why = "it lies beyond the posterior's draws" if "pf_unsupported" in point else "the method did not converge"
-            yield f"{when} failure probability is unknown: {why}."
-        elif point["is_upper_bound"]:
-            yield f"{when} failure probability is below {figure(point['pf'], 2)}; no failure was seen."
-        else:
-            band = f" (90% credible band {figure(point['pf_low'], 2)} to {figure(point['pf_high'], 2)})" * (
-                point["pf_low"] != point["pf_high"]
-            )
-            yield f"{when} failure probability is {figure(point['pf'], 3)}{band}."
-            if point.get("error_from_draws", 0) > 0.1:
-                yield f"That rests on few of the posterior's draws, and is uncertain by {figure(point['pf_error'], 2)}."
-    life = record["life"]
+        yield from _about_point(point, unit)
     if life and life["median"] is not None:
-        yield f"The median life is {figure(life['median'], 3)} {unit}" + (
-            f", and 5% of parts fail by {figure(life['q5'], 3)}." if life["sd_log"] else "."
-        )
+        early = f", and 5% of parts fail by {figure(life['q5'], 3)}" if life["sd_log"] else ""
+        yield f"The median life is {figure(life['median'], 3)} {unit}{early}."
     if life and life["never_fails"]:
         yield f"{life['never_fails']:.1%} of parts never fail."
     for target in record.get("targets", []):
         yield _about_target(target, unit)
     if doubt := record.get("doubt"):
         when = f"At {figure(doubt['at'], 3)} {unit} the" if unit else "The"
-        yield (
-            f"{when} risk comes mostly from doubt about the parameters, above all {doubt['in_words']}. More tests are "
-            "the remedy."
-        )
-    sensitivity = record.get("sensitivity")
-    if sensitivity and record.get("uses"):
-        yield (
-            f"More testing could remove up to {sensitivity['removable_by_testing']:.0%} of the variance of "
-            f"{sensitivity['of']}."
-        )
+        yield f"{when} risk comes mostly from doubt about the parameters, above all {doubt['in_words']}."
+        yield "More tests are the remedy."
+    if (sensitivity := record.get("sensitivity")) and record.get("uses"):
+        share = sensitivity["removable_by_testing"]
+        yield f"More testing could remove up to {share:.0%} of the variance of {sensitivity['of']}."
 
 
-def _about_target(target: Record, unit: str) -> str:
+def _about_point(point: CurvePoint, unit: str) -> Iterator[str]:
+    start = f"By {figure(point['at'])} {unit} the failure probability" if unit else "The failure probability"
+    if "pf_unsupported" in point:
+        yield f"{start} is unknown: it lies beyond the posterior's draws."
+    elif point["pf"] is None:
+        yield f"{start} is unknown: the method did not converge."
+    elif point["is_upper_bound"]:
+        yield f"{start} is below {figure(point['pf'], 2)}; no failure was seen."
+    elif point["pf_low"] == point["pf_high"]:
+        yield f"{start} is {figure(point['pf'], 3)}."
+    else:
+        band = f"90% credible band {figure(point['pf_low'], 2)} to {figure(point['pf_high'], 2)}"
+        yield f"{start} is {figure(point['pf'], 3)} ({band})."
+    if point["pf"] and point.get("error_from_draws", 0) > 0.1:
+        yield f"That rests on few of the posterior's draws, and is uncertain by {figure(point['pf_error'], 2)}."
+
+
+def _about_target(target: TargetRecord, unit: str) -> str:
     life, lower = target["life"], target["life_lower"]
     if life is None:
         return f"No life is given for a probability of {target['pf']:g}; the findings say why."
-    if lower in (None, life):
+    if lower is None or lower == life:
         return f"The probability reaches {target['pf']:g} at {figure(life, 3)} {unit}."
     other = (
         f"the band's upper edge reaches it at {figure(lower, 3)}"
@@ -125,7 +145,7 @@ def _about_target(target: Record, unit: str) -> str:
     return f"The safe life for a probability of {target['pf']:g} is {figure(min(life, lower), 3)} {unit}; {other}."
 
 
-def _about_plan(record: Record) -> Iterator[str]:
+def _about_plan(record: PlanRecord) -> Iterator[str]:
     if record["levels"]:
         worst = max(record["levels"], key=lambda row: row["error_life"])
         enough = sum(row["specimens"] >= row["specimens_needed"] for row in record["levels"])

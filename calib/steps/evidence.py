@@ -6,11 +6,10 @@ from dataclasses import replace
 from calib.calibration.fit import Fit
 from calib.core.errors import InputError, place
 from calib.core.records import Finding
-from calib.reliability.roles import Used, fit_of
 from calib.steps.fitting import Request
 from calib.tables.table import joined
 from calib.validation.audit import audit_fit, unvalidated
-from calib.validation.validation import Validation
+from calib.validation.validation import Used, Validation, fit_of
 
 _OF_THE_CORRECTION = ("few-held-out", "one-specimen", "outdated", "measurement-error")
 """Findings that no longer matter once the bias is left out."""
@@ -39,7 +38,7 @@ def as_evidence(uses: Mapping[str, Used], evidence: str | None, seed: int) -> tu
 def _checks(given: Used, chosen: Used) -> Iterator[Finding]:
     yield from audit_fit(fit_of(chosen))
     if not isinstance(given, Validation):
-        yield from unvalidated(given.model)
+        yield from unvalidated(given.definition)
     elif chosen is given:
         yield from given.findings
     else:
@@ -62,10 +61,10 @@ def _pooled(checked: Validation, seed: int) -> Fit:
         column.name for column in fit.definition.columns if column.name in fit.table and column.name not in held
     ]:
         raise InputError(f"the held-out rows lack the column {lacking[0]}, which the fit has. Add it.")
-    if fit.definition.settings.get("per") and fit.table.share == 1:
+    if fit.definition.extent_option and fit.table.share == 1:
         raise InputError(
             "the held-out defects come from an area that the fit does not know. Use `update`, with the new total as "
             "`inspected`."
         )
     rows = replace(joined([fit.table, held]), share=min(fit.table.share + held.share, 1.0))
-    return Request(type(fit.definition)(fit.options), fit.given_priors, {}, {}).fitted(rows, seed)
+    return Request(type(fit.definition)(fit.options), fit.given_priors).fitted(rows, seed)

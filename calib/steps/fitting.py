@@ -1,133 +1,164 @@
 """Read a table for a model and fit it, afresh or on top of an earlier fit."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
 
+from calib.calibration.calibrate import calibrate, shaped
+from calib.calibration.fit import Fit
 from calib.calibration.model import ModelBase
 from calib.calibration.models import MODELS
-from calib.calibration.options import PRIORS, SAMPLING
+from calib.calibration.options import PRIORS, Sampling
 from calib.calibration.priors import expand_named
 from calib.core.errors import InputError, listed, refuse_unknown
-from calib.core.options import SEED, among, read_options
-from calib.core.records import Finding, Record, plain
+from calib.core.options import SEED, Given, read_options, sorted_keys
+from calib.core.records import Finding, plain
 from calib.steps.errors_of_size import reading_error
-from calib.tables.options import READING
+from calib.steps.keys import errors_of_size
+from calib.tables.options import AS_IT_IS, Reading
 from calib.tables.reader import read_checked
-from calib.tables.table import Table, joined
-
-if TYPE_CHECKING:
-    from calib.calibration.fit import Fit
+from calib.tables.table import Source, Table, joined
+from calib.validation.leakage import refuse_seen
+from calib.validation.updating import agreement, moved
+from calib.validation.validation import Validation, fit_of
 
 
 @dataclass(frozen=True)
 class Request:
-    """The keys of a fit, checked and sorted by who takes them."""
+    """The keys of a fit, checked and sorted by who takes them. `sampling` has only those that the user set."""
 
     bare: ModelBase
-    priors: Any
-    reading: Record
-    sampling: Record
+    priors: Given | str
+    reading: Reading = AS_IT_IS
+    sampling: Given = field(default_factory=dict)
 
     @classmethod
-    def of(cls, name: str, keys: Mapping[str, Any]) -> "Request":
+    def of(cls, name: str, keys: Given) -> "Request":
         kind = MODELS[name]
-        refuse_unknown("key", keys, [option.name for option in (PRIORS, *READING, *SAMPLING, *kind.options)])
+        _, reading, sampling, options = sorted_keys(keys, [PRIORS], Reading.options(), Sampling.options(), kind.options)
         priors = {} if keys.get("priors") is None else keys["priors"]
         if not isinstance(priors, Mapping | str):
             raise InputError(
                 'priors must be a table, as in priors = { n = "Normal(mean=3, sd=1)" }, or the name of a set.'
             )
-        options = among(keys, kind.options)
-        if isinstance(options.get("reading_error"), Mapping):
-            options["reading_error"] = reading_error(options["reading_error"])
-        return cls(
-            kind.from_options(read_options(kind.options, options), {} if isinstance(priors, str) else priors),
-            priors,
-            *_reading_and_sampling(keys),
-        )
+        options |= {name: reading_error(spec) for name, spec in errors_of_size(options).items()}
+        bare = kind.from_options(read_options(kind.options, options), {} if isinstance(priors, str) else priors)
+        return cls(bare, priors, Reading.read(reading), _set_by_user(sampling))
 
-    def read(self, data: Any) -> Table:
-        return read_checked(data, self.bare.columns, **self.reading)
+    def read(self, data: Source) -> Table:
+        return read_checked(data, self.bare.columns, self.reading)
 
-    def fitted(self, table: Table, seed: int) -> "Fit":
-        from calib.calibration.calibrate import calibrate, shaped
-
+    def fitted(self, table: Table, seed: int) -> Fit:
         return self.noted(calibrate(*shaped(self.bare, table, self.priors), seed, self.sampling))
 
-    def noted(self, fit: "Fit") -> "Fit":
+    def noted(self, fit: Fit) -> Fit:
         """The fit with what was asked for, before the data shaped it. An update starts from that."""
         return replace(fit, options=plain(self.bare.settings), given_priors=plain(expand_named(self.bare, self.priors)))
 
 
-def _reading_and_sampling(keys: Mapping[str, Any]) -> tuple[Record, Record]:
-    reading, sampling = (read_options(declared, among(keys, declared)) for declared in (READING, SAMPLING))
-    return reading, {key: value for key, value in sampling.items() if keys.get(key) is not None}
+def _set_by_user(sampling: Given) -> Given:
+    checked = Sampling.read(sampling)
+    return {name: getattr(checked, name) for name, value in sampling.items() if value is not None}
 
 
-def fit(model: str, data: Any, *, seed: int = 1, **keys: Any) -> "Fit":
-    """Fit `model` to a path or a DataFrame.
+def fit(
+    model: str,
+    data: Source,
+    *,
+    seed: int = 1,
+    priors: Given | str | None = None,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    where: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    draws: int | None = None,
+    tune: int | None = None,
+    chains: int | None = None,
+    target_accept: float | None = None,
+    **options: object,
+) -> Fit:
+    """Fit a model to a table.
 
-    `keys` are those of a study's fit: priors, columns, units, where, sheet, decimal, draws, tune, chains,
-    target_accept, and the model's own options.
+    Args:
+        model: Its name, such as "walker" or "sn". `calib models` lists them.
+        data: A path or a DataFrame, with units in its headers.
+        seed: The seed of every random number.
+        priors: By parameter, a distribution like "Normal(mean=3, sd=1)" or a number that fixes it; or the name of a
+            published set.
+        columns: The table's header for each of the model's column names.
+        units: The unit of each column whose header has none.
+        where: Keep the rows that meet this condition, in working units.
+        sheet: The sheet of a workbook.
+        decimal: The decimal mark, "." or ",", where the numbers leave it in doubt.
+        draws: Draws kept from each chain; 2,000 for most models.
+        tune: Warm-up steps of each chain; 600 for most models.
+        chains: The number of chains; 4 by default.
+        target_accept: Raise towards 1 for smaller steps.
+        **options: The model's own, such as `likelihood` or `geometry`. `calib models NAME` lists them.
     """
-    request = Request.of(model, keys)
+    reading = {"columns": columns, "units": units, "where": where, "sheet": sheet, "decimal": decimal}
+    sampling = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept}
+    request = Request.of(model, {"priors": priors, **reading, **sampling, **options})
     return request.fitted(request.read(data), SEED.read(seed))
 
 
-def read_for(earlier: "Fit", data: Any, reading: Mapping[str, Any]) -> Table:
+def read_for(earlier: Fit, data: Source | Table, reading: Reading) -> Table:
     """New rows for a fitted model, in that fit's units."""
-    table = read_checked(data, earlier.pinned(list(earlier.definition.columns)), **reading)
+    table = read_checked(data, earlier.pinned(list(earlier.definition.columns)), reading)
     earlier.definition.refuse_unlike(table)
     return table
 
 
-def update(earlier: "Fit", data: Any, *, seed: int = 1, **keys: Any) -> "Fit":
+def update(earlier: Fit | Validation, data: Source, *, seed: int = 1, **keys: object) -> Fit:
     """The posterior of the earlier fit's rows and the new ones together, under the earlier priors.
 
-    Its finding `agreement` says whether the new rows agree with the earlier prediction. Takes the keys for reading
-    and sampling, and `inspected` (the new total) for defect-peaks.
+    Its finding `agreement` says whether the new rows agree with the earlier prediction. Takes the keys of `fit` for
+    reading and sampling, and `inspected` (the new total) for a fit that counts defects.
     """
-    from calib.validation.leakage import refuse_seen
-    from calib.validation.updating import agreement, moved
-
-    earlier = getattr(earlier, "fit", earlier)
-    model, old = earlier.definition, earlier.table
-    counts_defects = "density" in earlier.draws and model.kind == "defects"
-    refuse_unknown(
-        "key for an update, which keeps the earlier model and priors:",
-        keys,
-        [option.name for option in (*READING, *SAMPLING)] + ["inspected"] * counts_defects,
-    )
-    if not old.rows:
-        raise InputError("the earlier fit came without its data, so it cannot be updated. Import it with its data.")
-    if counts_defects and "inspected" not in keys:
-        raise InputError('more defects come from more area. Give the new total, as in --set "inspected=300 mm^2".')
-    options = earlier.options | {
-        option.name: option.read(keys[option.name]) for option in model.options if option.name in keys
-    }
-    request = Request(type(model)(options), earlier.given_priors, *_reading_and_sampling(keys))
-    new = model.select(read_for(earlier, data, request.reading))
+    earlier = fit_of(earlier)
+    request = _request_for_update(earlier, keys)
+    new = earlier.definition.select(read_for(earlier, data, request.reading))
     refuse_seen(earlier, new, "Give only the new rows, or they would count twice.")
-    if lacking := [
-        column.name
-        for column in model.columns
-        if (column.name in old) != (column.name in new) and column.name != "phase"
-    ]:
+    _refuse_other_columns(earlier, new)
+    verdict, finding = agreement(earlier, new)
+    later = request.fitted(replace(joined([earlier.table, new]), share=1.0), SEED.read(seed))
+    notes = (finding, *_cautions(earlier.table, new, request.reading), *later.notes)
+    return replace(
+        later, notes=notes, estimates=plain({"update": verdict, "moved": moved(earlier, later)}) | later.estimates
+    )
+
+
+def _request_for_update(earlier: Fit, keys: Given) -> Request:
+    model = earlier.definition
+    extent = [option for option in model.options if option.name == model.extent_option]
+    allowed = [option.name for option in (*Reading.options(), *Sampling.options(), *extent)]
+    refuse_unknown("key for an update, which keeps the earlier model and priors:", keys, allowed)
+    if not earlier.table.rows:
+        raise InputError("the earlier fit came without its data, so it cannot be updated. Import it with its data.")
+    if extent and model.extent_option not in keys:
+        raise InputError(
+            f'more defects come from more area. Give the new total, as in --set "{extent[0].name}=300 mm^2".'
+        )
+    reading, sampling, total = sorted_keys(keys, Reading.options(), Sampling.options(), extent)
+    bare = type(model)({**earlier.options, **read_options(extent, total)})
+    return Request(bare, earlier.given_priors, Reading.read(reading), _set_by_user(sampling))
+
+
+def _refuse_other_columns(earlier: Fit, new: Table) -> None:
+    names = [column.name for column in earlier.definition.columns if column.name != "phase"]
+    if lacking := [name for name in names if (name in earlier.table) != (name in new)]:
         raise InputError(
             f"only one of the old and the new data has {listed(lacking)}. Give both the same columns, or hide one "
             f"with --column {lacking[0]}=."
         )
-    verdict, finding = agreement(earlier, new)
-    notes = [finding]
-    if not request.reading["where"] and any(note.message.startswith("`where`") for note in old.findings):
+
+
+def _cautions(old: Table, new: Table, reading: Reading) -> Iterator[Finding]:
+    if not reading.where and any(note.message.startswith("`where`") for note in old.findings):
         message = "The earlier rows were chosen with `where`, but all the new ones are used."
-        notes.append(Finding("rows", "warn", message, "Give the same `where` again if it applies to them."))
+        yield Finding("rows", "warn", message, "Give the same `where` again if it applies to them.")
     if shared := sorted(set(old.get("specimen", [])) & set(new.get("specimen", []))):
         message = (
             f"Specimens {listed(shared)} are in both the old and the new data, and are taken as the same specimens."
         )
-        notes.append(Finding("specimens", "warn", message, "If they are different ones, rename them."))
-    later = request.fitted(replace(joined([old, new]), share=1.0), SEED.read(seed))
-    summary = {"update": {"new_rows": new.rows, **verdict}, "moved": moved(earlier, later)}
-    return replace(later, notes=(*notes, *later.notes), estimates=plain(summary) | later.estimates)
+        yield Finding("specimens", "warn", message, "If they are different ones, rename them.")

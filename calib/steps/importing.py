@@ -4,40 +4,36 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from calib.calibration.options import CODA
+from calib.calibration.calibrate import shaped, summarised
+from calib.calibration.fit import Fit
+from calib.calibration.model import ModelBase
+from calib.calibration.options import Coda
 from calib.calibration.priors import expand_named, resolve_priors
 from calib.calibration.sampler import Sample, effects_from
 from calib.core.arrays import generator
 from calib.core.errors import InputError, listed, place, refuse_unknown
 from calib.core.expressions import parse_expression
-from calib.core.options import among, read_options
-from calib.core.records import Array, Finding, Record
+from calib.core.options import among
+from calib.core.records import Array, Finding
 from calib.core.units import STRESS_INTENSITY, conversion
 from calib.steps.fitting import Request
 from calib.tables.sources import read_text
-from calib.tables.table import LINE, ORIGIN, Table
+from calib.tables.table import LINE, ORIGIN, Source, Table
 from calib.tables.winbugs import parse_coda
-
-if TYPE_CHECKING:
-    from calib.calibration.fit import Fit
-    from calib.calibration.model import ModelBase
 
 type File = str | os.PathLike[str]
 
 
-def import_coda(model: str, index: File, chains: Sequence[File], data: Any = None, **keys: Any) -> "Fit":
+def import_coda(model: str, index: File, chains: Sequence[File], data: Source | None = None, **keys: object) -> Fit:
     """A fit of `model` from CODA files. With `data`, the rows behind it, it can be audited in full.
 
     `keys` are nodes and node_units, and those of `calib.fit`.
     """
-    from calib.calibration.calibrate import shaped, summarised
-
-    options = read_options(CODA, among(keys, CODA))
-    request = Request.of(model, {key: value for key, value in keys.items() if key not in options})
+    own = among(keys, Coda.options())
+    options, request = Coda.read(own), Request.of(model, {key: value for key, value in keys.items() if key not in own})
     files = [
         (Path(file).name, read_text(Path(file)))
         for file in [index, *([chains] if isinstance(chains, str | os.PathLike) else chains)]
@@ -48,7 +44,7 @@ def import_coda(model: str, index: File, chains: Sequence[File], data: Any = Non
         name.replace(".", "_").replace("[", "_").replace("]", ""): draws
         for name, draws in parse_coda(files[0], files[1:]).items()
     }
-    has_effects = "s_specimen" in {*nodes, *options["nodes"]} and "specimens" in request.bare.settings
+    has_effects = "s_specimen" in {*nodes, *options.nodes} and "specimens" in request.bare.settings
     if data is None:
         definition = type(request.bare)(request.bare.settings | {"has_specimens": has_effects})
         table, priors = (
@@ -68,7 +64,7 @@ def import_coda(model: str, index: File, chains: Sequence[File], data: Any = Non
     priors |= {name: float(values.flat[0]) for name, values in draws.items() if np.ptp(values) == 0}
     shape = next(iter(draws.values())).shape
     sample = Sample(draws, _effects(definition, table, draws), {})
-    read = {name for text in options["nodes"].values() for name in parse_expression(str(text)).names}
+    read = {name for text in options.nodes.values() for name in parse_expression(str(text)).names}
     read |= {parameter.name.replace("[", "_").replace("]", "") for parameter in definition.parameters}
     if unread := sorted(set(nodes) - read - {"deviance"}):
         note = Finding(
@@ -84,10 +80,10 @@ def import_coda(model: str, index: File, chains: Sequence[File], data: Any = Non
 
 
 def _parameters(
-    model: "ModelBase", nodes: Mapping[str, Array], options: Record, fixed: Mapping[str, float]
+    model: ModelBase, nodes: Mapping[str, Array], options: Coda, fixed: Mapping[str, float]
 ) -> dict[str, Array]:
-    names, units = [parameter.name for parameter in model.sampled], options["node_units"]
-    refuse_unknown("parameter in nodes:", options["nodes"], names)
+    names, units = [parameter.name for parameter in model.sampled], options.node_units
+    refuse_unknown("parameter in nodes:", options.nodes, names)
     refuse_unknown("parameter in node_units:", units, [*names, "K"])
     shape, draws = next(iter(nodes.values())).shape, {}
     for parameter in model.sampled:
@@ -95,14 +91,14 @@ def _parameters(
         if name in fixed:
             draws[name] = np.full(shape, fixed[name])
             continue
-        if name not in options["nodes"] and own not in nodes:
+        if name not in options.nodes and own not in nodes:
             raise InputError(
                 f"there is no node for {name}; the nodes are {listed(nodes, 20)}. Map it, as in --node "
                 f'"{name}=EXPRESSION".'
             )
-        values = np.broadcast_to(parse_expression(str(options["nodes"].get(name, own)))(nodes), shape)
+        values = np.broadcast_to(parse_expression(str(options.nodes.get(name, own)))(nodes), shape)
         if parameter.unit and name not in units:
-            with_K = ' --node-unit "K=MPa*sqrt(m)"' * (name == "C")
+            with_K = ' --node-unit "K=MPa*sqrt(m)"' if name == "C" else ""
             raise InputError(
                 f'CODA files carry no units. State that of {name}, as in --node-unit "{name}={parameter.unit}"{with_K}.'
             )
@@ -117,17 +113,17 @@ def _parameters(
                 f"some draws of {name} are outside {parameter.lower:g} to {parameter.upper:g}. Check its node; a "
                 "logarithm needs exp()."
             )
-    if "C" in units and model.kind in ("fatigue-growth", "scc-growth"):
+    if "C" in units and model.power_of_K:
         if "K" not in units:
             raise InputError('C holds for one unit of K. State it, as in --node-unit "K=MPa*sqrt(m)".')
-        power = model.power_of_K(draws) if hasattr(model, "power_of_K") else draws["m"]
+        power = parse_expression(model.power_of_K)(draws)
         draws["C"] = draws["C"] / conversion(str(units["K"]), STRESS_INTENSITY).factor ** power
     if all(np.ptp(values) == 0 for values in draws.values()):
         raise InputError("no parameter varies from draw to draw. Check the nodes.")
     return draws
 
 
-def _effects(model: "ModelBase", table: Table, draws: Mapping[str, Array]) -> Array:
+def _effects(model: ModelBase, table: Table, draws: Mapping[str, Array]) -> Array | None:
     """Each specimen's effect, drawn from its conditional given each imported draw. Exact for lognormal scatter."""
     d = model.prepare(table) if table.rows else {}
     if "specimen" not in d:

@@ -2,68 +2,108 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
 
 from calib.core.errors import InputError
-from calib.core.options import SEED, read_groups
-from calib.core.workers import workers
+from calib.core.options import SEED, Given, read_options, sorted_keys
+from calib.core.records import Array
+from calib.core.workers import Machines, workers
+from calib.reliability.assembly import assemble
 from calib.reliability.failures import FAILURES
-from calib.reliability.settings import PROPAGATION
-
-if TYPE_CHECKING:
-    from calib.reliability.result import Risk
+from calib.reliability.failures.expression import ExpressionModel
+from calib.reliability.propagation import propagated
+from calib.reliability.result import Risk
+from calib.reliability.settings import Propagation
+from calib.steps.evidence import as_evidence
+from calib.validation.validation import Used, Validation, fit_of
 
 
 def propagate(
-    model: str | Callable[..., Any],
+    model: str | Callable[..., object],
     *,
-    uses: Any = (),
+    uses: Used | Sequence[Used] | Mapping[str, Used] = (),
+    inputs: Given | None = None,
+    at: float | Sequence[float] | Array | None = None,
+    at_unit: str | None = None,
+    target_pf: float | Sequence[float] | None = None,
+    method: str | None = None,
+    also: Sequence[str] | None = None,
+    samples: int | None = None,
+    precision: float | None = None,
+    sobol: bool | None = None,
+    scatter: str | Mapping[str, str] | None = None,
+    evidence: str | None = None,
+    correlation: Sequence[Given] | None = None,
+    K_unit: str | None = None,
+    sensitivity: bool | None = None,
     seed: int = 1,
     threads: int | None = None,
     scheduler: str | None = None,
-    **keys: Any,
-) -> "Risk":
-    """The failure probability of a named model, or of a vectorised function that is negative at failure.
+    **options: object,
+) -> Risk:
+    """The probability of failure, over both the fits' posteriors and the random inputs.
 
-    `uses` holds fits or validations, as a list or by role. `keys` are those of a study's reliability section.
+    Args:
+        model: A failure model's name, such as "crack-growth", or a vectorised function that is negative at failure.
+        uses: Fits or validations, as a list or by role.
+        inputs: By name: constants like "2 mm", distributions like "Normal(mean=2, sd=0.1) mm", or expressions.
+        at: The lives at which to give the probability; by default a spread.
+        at_unit: The unit of `at` and of every life reported.
+        target_pf: Probabilities at which to give the life.
+        method: "auto" (the default), "monte-carlo", "importance", "subset", "form", "sorm" or "response-surface".
+        also: Further methods, to show side by side.
+        samples: The number of samples; each method has its default.
+        precision: Stop sampling at this relative standard error.
+        sobol: Monte Carlo on scrambled Sobol points.
+        scatter: The source of scatter between parts, "specimen", "bias", "residual" or "none"; or one for each role.
+        evidence: For a validated fit: "corrected" (the default), "fit" or "pooled".
+        correlation: Dependence between inputs, as [{"between": ["x1", "x2"], "pearson": 0.5}].
+        K_unit: The unit of K for which a C among the inputs holds.
+        sensitivity: Whether to find Sobol indices; they are found unless the model is a function.
+        seed: The seed of every random number.
+        threads: How many to use; by default one for each core.
+        scheduler: The address of a Dask scheduler.
+        **options: The failure model's own, such as `geometry`. `calib models NAME` lists them.
     """
-    from calib.steps.validating import plain_fit
-
+    keys: dict[str, object] = {
+        "inputs": inputs,
+        "at": at,
+        "at_unit": at_unit,
+        "target_pf": target_pf,
+        "method": method,
+        "also": also,
+    }
+    keys |= {"samples": samples, "precision": precision, "sobol": sobol, "scatter": scatter, "evidence": evidence}
+    keys |= {"correlation": correlation, "K_unit": K_unit, "sensitivity": sensitivity}
     if callable(model):
-        model, keys = "expression", keys | {"g": model}
+        model, options = ExpressionModel.name, options | {"g": model}
+    named, by_role = _named(uses), isinstance(uses, Mapping)
+    return propagate_named(model, named, by_role, {**keys, **options}, SEED.read(seed), Machines(threads, scheduler))
+
+
+def _named(uses: Used | Sequence[Used] | Mapping[str, Used]) -> dict[str, Used]:
+    """Fits in a list take their models' names."""
     if isinstance(uses, Mapping):
         named = dict(uses)
     else:
         fits = list(uses) if isinstance(uses, Sequence) and not isinstance(uses, str) else [uses]
-        names = [plain_fit(fit).model.replace("-", "_") for fit in fits]
-        named = {
-            name if names.count(name) == 1 else f"{name}_{i + 1}": fit
-            for i, (name, fit) in enumerate(zip(names, fits, strict=True))
-        }
-    if len({id(plain_fit(fit)) for fit in named.values()}) < len(named):
+        names = [fit_of(fit).model.replace("-", "_") for fit in fits]
+        names = [name if names.count(name) == 1 else f"{name}_{number}" for number, name in enumerate(names, 1)]
+        named = dict(zip(names, fits, strict=True))
+    if len({id(fit_of(fit)) for fit in named.values()}) < len(named):
         raise InputError("uses: one fit is given twice, and would count as two independent ones. Give it once.")
-    return propagate_named(model, named, isinstance(uses, Mapping), keys, SEED.read(seed), (threads, scheduler))
+    return named
 
 
 def propagate_named(
-    model: str,
-    uses: Mapping[str, Any],
-    by_role: bool,
-    keys: Mapping[str, Any],
-    seed: int,
-    where: tuple[int | None, str | None],
-) -> "Risk":
-    from calib.reliability.assembly import assemble
-    from calib.reliability.propagation import propagated
-    from calib.steps.evidence import as_evidence
-    from calib.validation.validation import Validation
-
+    model: str, uses: Mapping[str, Used], by_role: bool, keys: Given, seed: int, machines: Machines
+) -> Risk:
     kind = FAILURES[model]
-    options, settings = read_groups(keys, PROPAGATION, kind.options)
-    chosen, carried = as_evidence(uses, options["evidence"], seed)
-    if any(isinstance(used, Validation) for used in uses.values()):
-        options["evidence"] = options["evidence"] or "corrected"
+    shared, own = sorted_keys(keys, Propagation.options(), kind.options)
+    options, settings = Propagation.read(shared), read_options(kind.options, own)
+    chosen, carried = as_evidence(uses, options.evidence, seed)
+    if not options.evidence and any(isinstance(used, Validation) for used in uses.values()):
+        options = replace(options, evidence="corrected")
     problem, used = assemble(kind, settings, chosen, by_role, options)
-    with workers(*where) as pool:
+    with workers(*machines) as pool:
         risk = propagated(problem, used, options, seed, pool)
     return replace(risk, findings=tuple(dict.fromkeys([*risk.findings, *carried])))

@@ -2,18 +2,20 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from calib.core.errors import InputError, listed
-from calib.core.options import Option, read_groups
-from calib.core.records import Array, Finding, Record
+from calib.core.options import Given, read_options, sorted_keys
+from calib.core.records import Array, Finding
 from calib.core.units import STRESS_INTENSITY
 from calib.physics import reduction
-from calib.physics.geometry import NEEDS, SURFACE, TWINS, deepest_intensity, outside_range, through_intensity
+from calib.physics.geometries import GEOMETRIES
+from calib.physics.geometry import CrackedPart, Geometry, SurfaceGeometry
+from calib.steps.keys import Reduction
+from calib.tables.frames import table_frame
 from calib.tables.loading import (
-    INTERACTION,
     RECORD_COLUMNS,
     in_test_order,
     interaction_table,
@@ -21,32 +23,24 @@ from calib.tables.loading import (
     loading_options,
     with_loading,
 )
-from calib.tables.options import READING
+from calib.tables.options import Reading
 from calib.tables.reader import read_checked
-from calib.tables.table import LINE, ORIGIN, Column, Table
+from calib.tables.table import LINE, ORIGIN, Column, Source, Table
 
-REDUCTION = (
-    Option("geometry", "The specimen", choices=tuple(NEEDS), required=True),
-    Option(
-        "method",
-        "The secant, or the seven-point polynomial, of ASTM E647",
-        default="secant",
-        choices=("secant", "polynomial"),
-    ),
-    *loading_options(("stress_max", "load_max", "R", "width", "thickness", "spacing", "bending_max")),
-    Option("yield_strength", "Used only to check that the stress is elastic", "number", unit="MPa", lower=0),
-    INTERACTION,
-)
+if TYPE_CHECKING:
+    import pandas as pd
+
 _UNITS = {"cycles": "cycle", "a": "m", "dK": STRESS_INTENSITY, "dadN": "m/cycle"}
+_HALF_LENGTH = Column(
+    "c", "m", "Half-length at the surface: of one crack, or of the enveloping one once they join", above=0
+)
 
 
-def reduce(data: Any, **keys: Any) -> Any:
+def reduce(data: Source, **keys: object) -> "pd.DataFrame":
     """Rates as a DataFrame for `calib.fit`. None is dropped: `flag` is ok, outside-range, shrinks or no-growth.
 
     `keys` are geometry, method, the loading and dimensions, and those for reading. Findings are in `attrs`.
     """
-    from calib.tables.frames import table_frame
-
     table = reduced(data, keys)
     frame = table_frame(table).reset_index(drop=True)
     # Without the record's origin: these rows are new ones, and their lines are not that file's.
@@ -54,32 +48,31 @@ def reduce(data: Any, **keys: Any) -> Any:
     return frame
 
 
-def reduced(data: Any, keys: Record) -> Table:
-    options, reading = read_groups(keys, REDUCTION, READING)
-    geometry = options["geometry"]
-    is_surface = geometry in (SURFACE, TWINS)
-    optional = ["bending_max"] * is_surface
-    half_length = Column(
-        "c", "m", "Half-length at the surface: of one crack, or of the enveloping one once they join", above=0
-    )
-    columns = [
-        replace(RECORD_COLUMNS[0], required=False),
-        *RECORD_COLUMNS[1:],
-        *[half_length] * is_surface,
-        *loading_columns(geometry, optional),
-    ]
-    table = with_loading(read_checked(data, columns, **reading), geometry, options, optional)
+def reduced(data: Source, keys: Given) -> Table:
+    loading = loading_options(GEOMETRIES)
+    own, dimensions, reading = sorted_keys(keys, Reduction.options(), loading, Reading.options())
+    options, given = Reduction.read(own), read_options(loading, dimensions)
+    geometry = GEOMETRIES[options.geometry]()
+    columns = [replace(RECORD_COLUMNS[0], required=False), *RECORD_COLUMNS[1:]]
+    if isinstance(geometry, SurfaceGeometry):
+        columns.append(_HALF_LENGTH)
+    table = read_checked(data, [*columns, *loading_columns(geometry)], Reading.read(reading))
+    table = with_loading(table, geometry, given)
     if "specimen" not in table:
         table = replace(table, columns=dict(table) | {"specimen": np.full(table.rows, "1")})
-    gamma, short = interaction_table(options["interaction"]), []
+    gamma, short = interaction_table(options.interaction), []
     parts: list[dict[str, Array]] = []
     for name, rows in in_test_order(table).items():
-        found = [_rates(stage, centre, options, gamma) for stage, centre in _stages(table.take(rows), geometry)]
+        found = [
+            _rates(stage, centre, geometry, options.method, gamma)
+            for stage, centre in _stages(table.take(rows), geometry)
+        ]
         parts += filter(None, found)
-        short += [name] * (None in found)
+        if None in found:
+            short.append(name)
     if not parts:
         raise InputError(
-            f"{table.source}: no specimen has enough readings for the {options['method']} method. Give it more, "
+            f"{table.source}: no specimen has enough readings for the {options.method} method. Give it more, "
             "or use secant."
         )
     rates = Table(
@@ -96,9 +89,9 @@ def reduced(data: Any, keys: Record) -> Table:
     return replace(rates, findings=(*table.findings, *_review(rates, table, options, short)))
 
 
-def _stages(record: Table, geometry: str) -> Iterator[tuple[Table, float]]:
+def _stages(record: Table, geometry: CrackedPart) -> Iterator[tuple[Table, float]]:
     """The readings before and after the inner tips touch, each with the distance of a twin's centre, or NaN."""
-    if geometry != TWINS:
+    if not (isinstance(geometry, SurfaceGeometry) and geometry.is_pair):
         yield record, np.nan
         return
     centre = float(record["c"][0] + record["spacing"][0] / 2)
@@ -114,8 +107,8 @@ def _stages(record: Table, geometry: str) -> Iterator[tuple[Table, float]]:
         yield record, centre
 
 
-def _rates(record: Table, centre: float, options: Record, gamma: Array) -> dict[str, Array] | None:
-    geometry, span = options["geometry"], 2 if options["method"] == "secant" else reduction.WINDOW
+def _rates(record: Table, centre: float, geometry: CrackedPart, by: str, gamma: Array) -> dict[str, Array] | None:
+    span = 2 if by == "secant" else reduction.WINDOW
     if record.rows < span:
         return None
     method = reduction.secant if span == 2 else reduction.polynomial
@@ -123,18 +116,22 @@ def _rates(record: Table, centre: float, options: Record, gamma: Array) -> dict[
     # A reading's loading is that under which the crack grew to it.
     at = record.take(np.arange(len(a)) + span // 2)
     windows = np.lib.stride_tricks.sliding_window_view(np.arange(record.rows), span)
-    for name in ("R", NEEDS[geometry][0]) if span > 2 else ():
+    for name in ("R", *(item.name for item in geometry.inputs if item.unit in ("MPa", "MN"))) if span > 2 else ():
         at.refuse(
             np.ptp(record[name][windows], axis=1) > 0,
             f"{name} changes within seven readings, which a parabola cannot follow. Use the secant method.",
         )
-    c = method(record["cycles"], record["c"])[1] if geometry in (SURFACE, TWINS) else None
-    K = through_intensity(geometry, a, at) if c is None else deepest_intensity(a, c, 2 * (centre - c), at, gamma)
+    phase = {}
+    if isinstance(geometry, SurfaceGeometry):
+        c = method(record["cycles"], record["c"])[1]
+        K, is_outside = geometry.deepest_K(a, c, 2 * (centre - c), gamma, at), geometry.outside_range(a, c, at)
+        if geometry.is_pair:
+            phase["phase"] = np.full(len(a), "after" if np.isnan(centre) else "before")
+    else:
+        assert isinstance(geometry, Geometry)
+        K, is_outside = geometry.greatest_K(a, at), geometry.outside_range(a, at)
     shrinks = (np.diff(record["a"][windows], axis=1) < 0).any(axis=1) | (rate < 0)
-    flag = np.select(
-        [shrinks, rate == 0, outside_range(geometry, a, c, at)], ["shrinks", "no-growth", "outside-range"], "ok"
-    )
-    phase = {"phase": np.full(len(a), "after" if np.isnan(centre) else "before")} if geometry == TWINS else {}
+    flag = np.select([shrinks, rate == 0, is_outside], ["shrinks", "no-growth", "outside-range"], "ok")
     labels = {entry: at[entry] for entry in at if at[entry].dtype.kind == "U" and entry not in ("phase", "flag")}
     return {
         "specimen": at["specimen"],
@@ -151,7 +148,7 @@ def _rates(record: Table, centre: float, options: Record, gamma: Array) -> dict[
     }
 
 
-def _review(rates: Table, record: Table, options: Record, short: list[str]) -> Iterator[Finding]:
+def _review(rates: Table, record: Table, options: Reduction, short: list[str]) -> Iterator[Finding]:
     leave_out = "Leave them out of a fit with where = \"flag == 'ok'\"."
     if (rows := rates["flag"] == "outside-range").any():
         yield Finding(
@@ -181,8 +178,8 @@ def _review(rates: Table, record: Table, options: Record, short: list[str]) -> I
             f"Specimens {listed(short)} have too few readings for a rate, in all or in one phase.",
             "Use the secant method, or read more often.",
         )
-    if options["yield_strength"] and "stress_max" in record:
-        ratio = float(np.max(record["stress_max"] + np.abs(record.get("bending_max", 0.0)))) / options["yield_strength"]
+    if options.yield_strength and "stress_max" in record:
+        ratio = float(np.max(GEOMETRIES[options.geometry]().nominal_stress(record))) / options.yield_strength
         if ratio > 0.8:
             message = (
                 f"The stress reaches {ratio:.0%} of yield, past the 80% to which linear elastic fracture "

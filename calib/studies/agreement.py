@@ -1,9 +1,13 @@
 """Whether two runs of one study agree as closely as other draws of the same posteriors would."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
-from calib.core.records import Record
+from calib.core.records import Row
+
+type _Stored = Mapping[str, Any]
+"""Any record of results.json, which may have been edited by hand."""
 
 COMPARED = ("fits", "validations", "reliability")
 _EXACT = ("status", "rows")
@@ -19,7 +23,7 @@ _ERRORS = 6 * math.sqrt(2)
 """Six standard errors of a difference, in those of one run."""
 
 
-def differing(stored: Record, again: Record) -> Iterator[str]:
+def differing(stored: Row, again: Row) -> Iterator[str]:
     """The paths of the results that disagree."""
     for part in COMPARED:
         yield from _within(stored.get(part), again[part], part, None)
@@ -44,7 +48,7 @@ def _within(old: object, new: object, path: str, median_life: float | None) -> I
         yield path
 
 
-def _agrees(key: str, old: Record, new: Record, median_life: float | None) -> bool:
+def _agrees(key: str, old: _Stored, new: _Stored, median_life: float | None) -> bool:
     one, other = old.get(key), new.get(key)
     if one == other or (key in _PROBABILITIES and old.get("at") != new.get("at")):  # default times follow the draws
         return True
@@ -72,7 +76,7 @@ def _apart(one: float | None, other: float | None) -> float:
     return abs(math.log(one / other)) if one and other and one / other > 0 else 3.0
 
 
-def _node_agrees(key: str, one: float, other: float, node: Record) -> bool:
+def _node_agrees(key: str, one: float, other: float, node: _Stored) -> bool:
     below, above = node["median"] - node["q2.5"], node["q97.5"] - node["median"]
     if key in ("mean", "sd") and node["sd"] > (below + above) / 3.5:
         return True  # a few draws of a heavy tail set them; its quantiles are judged
@@ -83,7 +87,7 @@ def _node_agrees(key: str, one: float, other: float, node: Record) -> bool:
     return bool(abs(one - other) <= 2 * noise * side * max(1, math.log(2 * side / (min(below, above) or side))))
 
 
-def _probability_agrees(key: str, one: float, other: float, point: Record) -> bool:
+def _probability_agrees(key: str, one: float, other: float, point: _Stored) -> bool:
     from scipy.special import ndtri
 
     def index(pf: float | None) -> float:

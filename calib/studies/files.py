@@ -2,10 +2,12 @@
 
 import json
 from pathlib import Path
+from typing import Any, TypedDict, cast
 
+from calib.calibration.models import MODELS
 from calib.core.cache import file_sha256
 from calib.core.errors import InputError, listed
-from calib.core.records import Record, plain
+from calib.core.records import plain
 from calib.core.version import FORMAT
 from calib.tables.sources import read_bytes
 
@@ -19,6 +21,27 @@ MANIFEST, RESULTS, AUDIT, STUDY, REPORT, EXPORTS = (
 )
 
 
+class InputCopy(TypedDict):
+    copy: str
+    sha256: str
+
+
+class StepFiles(TypedDict):
+    key: str
+    files: list[str]
+
+
+class Manifest(TypedDict):
+    """`files` has the SHA-256 of each stored file, and `inputs` the copy of each path that the study names."""
+
+    kind: str
+    format: int
+    versions: dict[str, str]
+    inputs: dict[str, InputCopy]
+    files: dict[str, str]
+    steps: dict[str, StepFiles]
+
+
 def write_json(path: Path, content: object) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(
@@ -28,7 +51,7 @@ def write_json(path: Path, content: object) -> None:
     )
 
 
-def read_json(path: Path) -> Record:
+def read_json(path: Path) -> dict[str, Any]:
     try:
         content = json.loads(path.read_bytes()) if path.is_file() else None
     except (ValueError, RecursionError):
@@ -45,7 +68,7 @@ def is_run(folder: Path) -> bool:
         return False
 
 
-def read_manifest(folder: Path) -> Record:
+def read_manifest(folder: Path) -> Manifest:
     if not folder.is_dir() or not (is_run(folder) or (folder / RESULTS).exists()):
         raise InputError(f"{folder} is not a run folder. Give the folder that `calib run` or `calib fit` wrote.")
     manifest = read_json(folder / MANIFEST)
@@ -57,7 +80,7 @@ def read_manifest(folder: Path) -> Record:
     tables = [manifest.get(key) for key in ("inputs", "files", "steps")]
     if not is_run(folder) or not all(isinstance(table, dict) for table in tables):
         raise InputError(f"{folder / MANIFEST} is damaged. Restore it, or run the study again.")
-    return manifest
+    return cast(Manifest, manifest)
 
 
 def inside(folder: Path, name: object) -> Path:
@@ -81,9 +104,9 @@ def stored_fit(path: Path, validated: bool) -> Path:
         return path
     files = [name for name in read_manifest(path)["files"] if name.endswith(".nc")]
     fits, validations = ([name for name in files if name.startswith(kind)] for kind in ("fits/", "validations/"))
-    # A sizing fit only serves the others.
-    models = read_json(path / RESULTS).get("fits", {})
-    main = [name for name in fits if models.get(Path(name).stem, {}).get("model") != "sizing"] or fits
+    records = read_json(path / RESULTS).get("fits", {})
+    serving = [name for name in MODELS if MODELS[name].is_measuring_error] if len(fits) > 1 else []
+    main = [name for name in fits if records.get(Path(name).stem, {}).get("model") not in serving] or fits
     chosen = validations if (validated and validations and len(main) <= 1) or not main else main
     if len(chosen) != 1:
         raise InputError(
@@ -100,7 +123,11 @@ class InputFiles:
         self._from, self._to = study_folder, run_folder
         # The study of a run folder finds its inputs among that run's copies.
         self.earlier = read_manifest(study_folder)["inputs"] if is_run(study_folder) else {}
-        self.copies: dict[str, Record] = {}
+        self.copies: dict[str, InputCopy] = {}
+
+    def had_stored(self, written: str) -> bool:
+        """Whether the run that is being repeated kept a copy of this stored fit."""
+        return any(key.startswith(f"{written} (") for key in self.earlier)
 
     def get(self, written: object, stored: str = "") -> Path:
         """`stored` is "fit" or "validated" where the path names a stored fit."""

@@ -1,27 +1,36 @@
 """The fits of a study: their tables, their sampling or reuse, and the lookup of a fit by name or path."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from calib.calibration.calibrate import shaped
 from calib.calibration.fit import Fit
 from calib.calibration.models import MODELS
 from calib.core import limits
+from calib.core.cache import file_sha256
 from calib.core.errors import InputError, listed, place, unknown
-from calib.core.records import Finding, Record
+from calib.core.options import Given
+from calib.core.records import Finding
+from calib.core.results import FitRecord
 from calib.steps.fitting import Request, update
 from calib.steps.importing import import_coda
-from calib.steps.validating import plain_fit
+from calib.steps.keys import SIZING, errors_of_size
 from calib.studies.files import InputFiles
 from calib.studies.ledger import Ledger, Outcome
+from calib.studies.results import Outcomes
 from calib.studies.study import Section, Study
 from calib.tables.table import Table
 from calib.validation.audit import audit_fit, unvalidated
 from calib.validation.splits import grouping_column, split_table
-from calib.validation.validation import Validation, from_bytes
+from calib.validation.validation import Validation, fit_of, from_bytes
+
+
+class UnknownFit(InputError):
+    """A name that is no fit of the study, nor a path: a slip in the study, and no fault of a candidate."""
 
 
 @dataclass(frozen=True)
@@ -34,12 +43,12 @@ class Found:
 
 
 class Fits:
-    def __init__(self, study: Study, files: InputFiles, ledger: Ledger) -> None:
+    def __init__(self, study: Study, files: InputFiles, ledger: Ledger, done: Outcomes) -> None:
         self.study, self.files, self.ledger = study, files, ledger
-        self.members: dict[str, list[str]] = {}
+        self.members = done.groups
         """The fits that each section made: one, or one for each value of `by`."""
         self.held: dict[str, Table] = {}
-        self.records: dict[str, Record] = {}
+        self.records = done.fits
         self._opened: dict[str, Fit | Validation] = {}
         self._unrepeatable: set[str] = set()
 
@@ -70,9 +79,9 @@ class Fits:
             self.study.source
             and not re.search(r"[/\\.]", name)
             and not (self.study.folder / name).exists()
-            and f"{name} (" not in str(self.files.earlier)
+            and not self.files.had_stored(name)
         ):
-            raise unknown("fit", name, self.records)
+            raise UnknownFit(unknown("fit", name, self.records))
         copy = self.files.get(name, "validated" if validated else "fit").relative_to(self.ledger.folder).as_posix()
         return Found(name, copy, self.files.hash_of(copy))
 
@@ -81,117 +90,100 @@ class Fits:
         if not found.file.startswith("inputs/"):
             return []
         stored = self.open(found)
-        findings = audit_fit(plain_fit(stored))
+        findings = audit_fit(fit_of(stored))
         if whole:
-            findings += stored.findings if isinstance(stored, Validation) else unvalidated(stored.model)
+            findings += stored.findings if isinstance(stored, Validation) else unvalidated(stored.definition)
         return [replace(finding, message=f"In {found.name}: {finding.message}") for finding in findings]
 
-    def data(self, written: object) -> tuple[Any, str]:
+    def data(self, written: object) -> tuple[Path, str]:
         """The path of a table, and a key for its content."""
         if isinstance(written, Mapping) and list(written) == ["reduce"]:
             names = [section.name for section in self.study.of_kind("reduce")]
             if written["reduce"] not in names:
                 raise unknown("reduction", written["reduce"], names)
-            return self.ledger.folder / f"reduced/{written['reduce']}.csv", self.ledger.key("reduce", written["reduce"])
+            path = self.ledger.folder / f"reduced/{written['reduce']}.csv"
+            return path, file_sha256(path)
         if written is None:
             raise InputError("the key 'data' is missing. Add the path of the table.")
         path = self.files.get(written)
         return path, path.name + self.files.hash_of(path.relative_to(self.ledger.folder).as_posix())
 
-    def with_sizing(self, keys: Record) -> tuple[Record, list[str | None]]:
+    def with_sizing(self, keys: Given) -> tuple[dict[str, Any], list[str | None]]:
         """The keys with each sizing fit's name replaced by the fit, and those fits' keys."""
-        found = {
-            key: self.find(value["sizing"])
-            for key, value in keys.items()
-            if key in ("s_e", "reading_error") and isinstance(value, Mapping) and "sizing" in value
-        }
-        return keys | {key: keys[key] | {"sizing": plain_fit(self.open(fit))} for key, fit in found.items()}, [
-            fit.key for fit in found.values()
-        ]
+        specs = {key: spec for key, spec in errors_of_size(keys).items() if SIZING in spec}
+        found = {key: self.find(spec[SIZING]) for key, spec in specs.items()}
+        opened = {key: {**specs[key], SIZING: fit_of(self.open(fit))} for key, fit in found.items()}
+        return {**keys, **opened}, [fit.key for fit in found.values()]
 
     def run(self) -> None:
         """Every table that can be is read and checked before anything is sampled."""
         sections = self.study.of_kind("fit")
-        waiting = [section for section in sections if isinstance(section.keys.get("reading_error"), Mapping)]
+        waiting = [section for section in sections if errors_of_size(section.keys)]
         for batch in ([section for section in sections if section not in waiting], waiting):
             jobs = []
             for section in batch:
                 with place(self.study.where(section)):
                     jobs += [(section, *job) for job in self._jobs(section)]
             for section, name, depends_on, make in jobs:
-                if not MODELS.is_built_in(section.own["model"]):
+                if not MODELS.is_built_in(section.own.model) or section.has_users_geometry:
                     self._unrepeatable.add(name)  # a user's code may have changed
+                key = None if name in self._unrepeatable else self.study.key_of(section, name, depends_on)
                 with place(self.study.where(section)):
-                    key = (
-                        None
-                        if name in self._unrepeatable
-                        else (
-                            name,
-                            section.own,
-                            section.keys,
-                            self.study.top["seed"],
-                            self.study.top["synthetic"],
-                            depends_on,
-                        )
-                    )
                     self.records[name] = self.ledger.step("fit", name, key, partial(self._outcome, name, make))
 
-    def _outcome(self, name: str, make: Any) -> Outcome:
-        fit: Fit = make()
-        fit = replace(fit, table=replace(fit.table, synthetic=fit.table.synthetic or self.study.top["synthetic"]))
+    def _outcome(self, name: str, make: Callable[[], Fit]) -> Outcome[FitRecord]:
+        fit = make()
+        fit = replace(fit, table=replace(fit.table, synthetic=fit.table.synthetic or self.study.top.synthetic))
         return Outcome(fit.record(), audit_fit(fit), files=self.keep(f"fits/{name}.nc", fit))
 
-    def _jobs(self, section: Section) -> Iterator[tuple[str, object, Any]]:
-        own, seed = section.own, self.study.top["seed"]
+    def _jobs(self, section: Section) -> Iterator[tuple[str, object, Callable[[], Fit]]]:
+        """For each fit of the section: its name, what it depends on, and how to make it."""
+        own, seed = section.own, self.study.top.seed
         keys, sizing_keys = self.with_sizing(section.keys)
-        path, content = self.data(own["data"]) if own["data"] is not None or not own["coda"] else (None, "")
         self.members[section.name] = [section.name]
-        if sum(bool(own[key]) for key in ("update", "coda")) + bool(own["by"] or own["holdout"]) > 1:
+        if bool(own.update) + bool(own.coda) + bool(own.by or own.holdout) > 1:
             raise InputError(
                 "`update` and `coda` go neither together nor with `by` or `holdout`. Keep one, and validate on a "
                 "file of its own."
             )
-        if own["update"]:
-            earlier = self.find(own["update"])
-            if (model := plain_fit(self.open(earlier)).model) != own["model"]:
+        if own.coda:
+            table, content = self.data(own.data) if own.data is not None else (None, "")
+            (index, *chains), contents = zip(*map(self.data, own.coda), strict=True)
+            yield section.name, (content, contents), partial(import_coda, own.model, index, chains, table, **keys)
+            return
+        path, content = self.data(own.data)
+        if own.update:
+            found = self.find(own.update)
+            earlier = fit_of(self.open(found))
+            if earlier.model != own.model:
                 raise InputError(
-                    f"{own['update']} is a fit of {model}, not of {own['model']}. Update it with that model."
+                    f"{own.update} is a fit of {earlier.model}, not of {own.model}. Update it with that model."
                 )
-            yield (
-                section.name,
-                (content, earlier.key),
-                partial(update, plain_fit(self.open(earlier)), path, seed=seed, **keys),
-            )
-        elif own["coda"]:
-            index, *chains = [self.data(file) for file in own["coda"]]
-            yield (
-                section.name,
-                (content, index[1], [key for _, key in chains]),
-                partial(import_coda, own["model"], index[0], [file for file, _ in chains], path, **keys),
-            )
-        else:
-            request = Request.of(own["model"], keys)
-            for name, table in self._tables(section, request.read(path)).items():
-                shaped(request.bare, table, request.priors)
-                yield name, (content, sizing_keys), partial(request.fitted, table, seed)
+            yield section.name, (content, found.key), partial(update, earlier, path, seed=seed, **keys)
+            return
+        request = Request.of(own.model, keys)
+        for name, rows in self._tables(section, request.read(path)).items():
+            shaped(request.bare, rows, request.priors)
+            yield name, (content, sizing_keys), partial(request.fitted, rows, seed)
 
     def _tables(self, section: Section, table: Table) -> dict[str, Table]:
         """The rows to fit under each name. The split comes first, so that every group holds out the same specimens."""
         held = None
-        if section.own["holdout"] is not None:
+        if section.own.holdout is not None:
             with place("holdout"):
-                table, held = split_table(table, section.own["holdout"], self.study.top["seed"])
-        if not section.own["by"]:
+                table, held = split_table(table, section.own.holdout, self.study.top.seed)
+        if not section.own.by:
             self.held |= {section.name: held} if held else {}
             return {section.name: table}
-        column = grouping_column(table, section.own["by"])
+        column = grouping_column(table, section.own.by)
         tables: dict[str, Table] = {}
         groups, held_groups = table.groups(column), held.groups(column) if held else {}
         limits.within(len(groups), limits.GROUPS, f"values of {column}", "Choose a column with fewer.")
         taken = {other.name.lower() for other in self.study.of_kind("fit")}
         for value, rows in groups.items():
             name = f"{section.name}-{re.sub(r'[^\w-]+', '_', value)[:40]}"
-            name += f"-{len(tables) + 1}" * (name.lower() in taken)
+            if name.lower() in taken:
+                name += f"-{len(tables) + 1}"
             taken.add(name.lower())
             tables[name] = replace(table.take(rows), source=f"{table.source} ({column} = {value})")
             self.held |= {name: held.take(held_groups[value])} if held and value in held_groups else {}

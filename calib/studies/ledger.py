@@ -8,16 +8,16 @@ from pathlib import Path
 from calib.core import progress
 from calib.core.cache import digest, file_sha256, package_digest, versions
 from calib.core.errors import InputError
-from calib.core.records import Exhibit, Finding, Record
+from calib.core.records import Exhibit, Finding, findings_from
 from calib.core.version import FORMAT
-from calib.studies.files import MANIFEST, inside, read_json, read_manifest, write_json
+from calib.studies.files import MANIFEST, InputCopy, Manifest, inside, read_json, read_manifest, write_json
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Outcome[R]:
     """What a step leaves: its part of results.json, its findings and charts, and the files that it wrote."""
 
-    record: object
+    record: R
     findings: Sequence[Finding] = ()
     exhibits: Sequence[Exhibit] = ()
     files: Sequence[str] = ()
@@ -28,9 +28,9 @@ def step_file(kind: str, name: str) -> str:
 
 
 class Ledger:
-    def __init__(self, folder: Path, earlier: Sequence[Path], inputs: Record) -> None:
+    def __init__(self, folder: Path, earlier: Sequence[Path], inputs: dict[str, InputCopy]) -> None:
         self.folder = folder
-        self.manifest: Record = {
+        self.manifest: Manifest = {
             "kind": "calib run",
             "format": FORMAT,
             "versions": versions(),
@@ -46,7 +46,7 @@ class Ledger:
     def has(self, kind: str, name: str) -> bool:
         return step_file(kind, name) in self.manifest["steps"]
 
-    def step(self, kind: str, name: str, depends_on: object, compute: Callable[[], Outcome]) -> Record:
+    def step[R](self, kind: str, name: str, depends_on: object, compute: Callable[[], Outcome[R]]) -> Outcome[R]:
         """Reuse the step if an earlier run has it for the same `depends_on`, which None forbids; else compute it."""
         file = step_file(kind, name)
         key = digest(kind, depends_on, package_digest(), versions())
@@ -66,7 +66,8 @@ class Ledger:
             files = [file, *outcome.files]
         self.manifest["steps"][file] = {"key": key, "files": files}
         self.seal(files)
-        return read_json(self.folder / file)
+        stored = read_json(self.folder / file)
+        return Outcome(stored["record"], findings_from(stored["findings"]))
 
     def seal(self, files: Sequence[str]) -> None:
         self.manifest["files"] |= {name: file_sha256(self.folder / name) for name in files}

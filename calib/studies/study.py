@@ -2,25 +2,37 @@
 
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
+from calib.calibration.models import MODELS
+from calib.calibration.options import PRIORS, Coda, Sampling
 from calib.core import limits
 from calib.core.cache import PACKAGE
 from calib.core.errors import InputError, place, refuse_unknown, shown, unknown
-from calib.core.options import SEED, Option, read_options
-from calib.core.records import Record
+from calib.core.options import SEED, Given, Keys, Option, as_key, option, read_options, sorted_keys
+from calib.physics.geometries import GEOMETRIES
+from calib.reliability.failures import FAILURES
+from calib.reliability.settings import Propagation
+from calib.steps.keys import Reduction, errors_of_size
+from calib.tables.loading import loading_options
+from calib.tables.options import Reading
+from calib.validation.options import Planning, Validating
 
 SECTIONS = ("reduce", "fit", "validate", "compare", "plan", "reliability")
-_TOP = (
-    Option("title", "Shown at the head of the report"),
-    Option("note", "A caveat that the report and the command show beside the results", default=""),
-    Option("synthetic", "Mark the study as made of synthetic data; files named so are marked anyway", "flag", False),
-    SEED,
-    *(Option(section, "", "table", {}) for section in SECTIONS),
-)
+
+
+@dataclass(frozen=True)
+class Top(Keys):
+    title: str | None = option("Shown at the head of the report")
+    note: str = option("A caveat that the report and the command show beside the results", default="")
+    synthetic: bool = option(
+        "Mark the study as made of synthetic data; files named so are marked anyway", "flag", False
+    )
+    seed: int = as_key(SEED)
+
+
 DATA = Option("data", "The table, relative to the study file, or { reduce = NAME }", "any")
 MODEL = Option("model", "The model's name", required=True)
 OWN_KEYS = {
@@ -44,17 +56,37 @@ OWN_KEYS = {
 
 
 @dataclass(frozen=True)
+class OwnKeys:
+    """The values of `OWN_KEYS`. A section has those of its kind, and the rest stay empty."""
+
+    model: str = ""
+    data: object = None
+    holdout: Given | None = None
+    by: str | None = None
+    update: str | None = None
+    coda: Sequence[object] | None = None
+    fit: str | None = None
+    fits: Sequence[object] = ()
+    uses: object = ()
+
+
+@dataclass(frozen=True)
 class Section:
     """`own` holds the keys that the study itself acts on; `keys` go to the step."""
 
     kind: str
     name: str
-    own: Record
-    keys: Record
+    own: OwnKeys
+    keys: Given
 
     @property
     def label(self) -> str:
         return f"[{self.kind}.{self.name}]"
+
+    @property
+    def has_users_geometry(self) -> bool:
+        """Its code may have changed since an earlier run."""
+        return self.keys.get("geometry") is not None and not GEOMETRIES.is_built_in(str(self.keys["geometry"]))
 
 
 @dataclass(frozen=True)
@@ -65,11 +97,15 @@ class Study:
     source: str
     text: str
     folder: Path
-    top: Record
+    top: Top
     sections: tuple[Section, ...]
 
     def of_kind(self, kind: str) -> list[Section]:
         return [section for section in self.sections if section.kind == kind]
+
+    def key_of(self, section: Section, name: str, depends_on: object) -> object:
+        """All that decides the outcome of one of a section's steps."""
+        return name, section.own, section.keys, self.top.seed, self.top.synthetic, depends_on
 
     def where(self, section: Section) -> str:
         return f"{self.source}, {section.label}" if self.source else ""
@@ -109,26 +145,28 @@ def parse_study(text: str, name: str, source: str, folder: Path) -> Study:
             raise InputError(
                 f"not valid TOML: {error}. Put text and units in straight quotes, and use / in paths."
             ) from None
-        top = read_options(_TOP, given)
-        if not any(top[kind] for kind in SECTIONS):
+        tables = [Option(kind, "", "table", {}) for kind in SECTIONS]
+        own, of_sections = sorted_keys(given, Top.options(), tables)
+        top, sections = Top.read(own), read_options(tables, of_sections)
+        if not any(sections.values()):
             raise InputError("the study has no steps. Add a [fit.NAME] or a [reliability.NAME] section.")
-    study = Study(name, source, text, folder, top, tuple(_sections(top, source)))
+    study = Study(name, source, text, folder, top, tuple(_sections(sections, source)))
     for section in study.sections:
         with place(study.where(section)):
             _check_keys(section)
     return study
 
 
-def _sections(top: Record, source: str) -> Iterator[Section]:
+def _sections(sections: Mapping[str, Given], source: str) -> Iterator[Section]:
     for kind in SECTIONS:
-        for name, keys in top[kind].items():
+        for name, keys in sections[kind].items():
             with place(f"{source}, [{kind}.{name}]" if source else ""):
                 if not isinstance(keys, Mapping):
                     raise InputError(f"this section needs a name of its own. Write [{kind}.NAME] above its keys.")
                 # The name becomes a file's, on systems that ignore case too.
                 if (
                     not re.fullmatch(r"\w[\w-]{0,60}", name)
-                    or [other.lower() for other in top[kind]].count(name.lower()) > 1
+                    or [other.lower() for other in sections[kind]].count(name.lower()) > 1
                 ):
                     raise InputError(
                         f"{shown(name)} cannot name a step. Use a name of its own, of letters, digits, - and _."
@@ -138,10 +176,10 @@ def _sections(top: Record, source: str) -> Iterator[Section]:
                 if not all(option.name in keys for option in OWN_KEYS[kind] if option.required):
                     _suggest(keys, [option.name for option in OWN_KEYS[kind] if option.required])
                 values = read_options(OWN_KEYS[kind], {key: value for key, value in keys.items() if key in own})
-            yield Section(kind, name, values, {key: value for key, value in keys.items() if key not in own})
+            yield Section(kind, name, OwnKeys(**values), {key: value for key, value in keys.items() if key not in own})
 
 
-def _suggest(keys: Mapping[str, Any], required: list[str]) -> None:
+def _suggest(keys: Given, required: list[str]) -> None:
     from difflib import get_close_matches
 
     for name in (name for name in required if name not in keys):
@@ -149,46 +187,31 @@ def _suggest(keys: Mapping[str, Any], required: list[str]) -> None:
             raise unknown("key", near, [name])
 
 
-def step_options(kind: str, model: str | None) -> list[Option]:
-    """The options that a section's step takes. Each import is made only for the section that needs it."""
-    from calib.tables.options import READING
-
+def step_options(kind: str, model: str | None = None) -> list[Option]:
+    """The options that a section's step takes. Without a `model`, those that it takes for any."""
     match kind:
         case "reduce":
-            from calib.steps.reducing import REDUCTION
-
-            return [*REDUCTION, *READING]
+            return [*Reduction.options(), *loading_options(GEOMETRIES), *Reading.options()]
         case "fit":
-            from calib.calibration.models import MODELS
-            from calib.calibration.options import CODA, PRIORS, SAMPLING
-
-            return [PRIORS, *MODELS[str(model)].options, *READING, *SAMPLING, *CODA]
+            return [
+                PRIORS,
+                *(() if model is None else MODELS[model].options),
+                *Reading.options(),
+                *Sampling.options(),
+                *Coda.options(),
+            ]
         case "validate":
-            from calib.steps.validating import VALIDATION
-
-            return [*VALIDATION, *READING]
+            return [*Validating.options(), *Reading.options()]
         case "plan":
-            from calib.steps.planning import PLANNING
-
-            return list(PLANNING)
+            return Planning.options()
         case "reliability":
-            from calib.reliability.failures import FAILURES
-            from calib.reliability.settings import PROPAGATION
-
-            return [*FAILURES[str(model)].options, *PROPAGATION]
+            return [*(() if model is None else FAILURES[model].options), *Propagation.options()]
     return []
 
 
 def _check_keys(section: Section) -> None:
-    declared = step_options(section.kind, section.own.get("model"))
+    declared = step_options(section.kind, section.own.model)
     refuse_unknown("key", section.keys, [option.name for option in (*OWN_KEYS[section.kind], *declared)])
-    if not section.own.get("update"):
-        # A table in place of a number refers to a sizing fit, which has yet to be made.
-        read_options(
-            declared,
-            {
-                key: value
-                for key, value in section.keys.items()
-                if key not in ("s_e", "reading_error") or not isinstance(value, Mapping)
-            },
-        )
+    if not section.own.update:
+        later = errors_of_size(section.keys)  # they refer to a fit that has yet to be made
+        read_options(declared, {key: value for key, value in section.keys.items() if key not in later})

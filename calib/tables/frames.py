@@ -1,24 +1,26 @@
 """Tables as pandas DataFrames that remember their file and line numbers."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from calib.core.errors import InputError
-from calib.core.options import read_options
 from calib.core.records import Array
 from calib.tables.cells import decimal_mark, numbers
 from calib.tables.grid import Grid
 from calib.tables.headers import is_missing, key, split_header, usual_names
-from calib.tables.options import READING
+from calib.tables.options import Reading
 from calib.tables.reader import only_grid
-from calib.tables.table import LINE, ORIGIN, Table
+from calib.tables.table import LINE, ORIGIN, Source, Table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
-def read_table(data: Any, *, sheet: str | None = None, decimal: str | None = None) -> Any:
+def read_table(data: Source, *, sheet: str | None = None, decimal: str | None = None) -> "pd.DataFrame":
     """Read a CSV, text, Excel or WinBUGS file as a DataFrame, with units in its headers and lines as its index."""
-    read_options(READING, {"sheet": sheet, "decimal": decimal})
+    Reading.read({"sheet": sheet, "decimal": decimal})
     grid, _ = only_grid(data, sheet, lambda grid: None)
     if len(set(grid.headers)) < len(grid.headers):
         raise InputError(f"{grid.source} has two columns with the same header. Rename one.")
@@ -26,7 +28,7 @@ def read_table(data: Any, *, sheet: str | None = None, decimal: str | None = Non
     return _frame(columns, grid.lines, grid.origin, grid.synthetic)
 
 
-def _typed(grid: Grid, position: int, stated: str | None) -> Array:
+def _typed(grid: Grid, position: int, stated: str | None) -> Array | list[str]:
     cells, name = grid.cells[position], key(split_header(grid.headers[position])[0])
     mark = decimal_mark(grid, position, stated, name in usual_names("cycles"))
     values, bounds = numbers(cells, mark)
@@ -42,7 +44,7 @@ def _typed(grid: Grid, position: int, stated: str | None) -> Array:
     ]
 
 
-def table_frame(table: Table) -> Any:
+def table_frame(table: Table) -> "pd.DataFrame":
     """A checked table, in working units."""
     columns = {
         f"{name} [{table.units[name]}]" if table.units.get(name) else name: values
@@ -53,7 +55,9 @@ def table_frame(table: Table) -> Any:
     return _frame(columns, table[LINE], origin, table.synthetic)
 
 
-def _frame(columns: Mapping[str, Array], lines: Array, origin: str, synthetic: bool) -> Any:
+def _frame(
+    columns: Mapping[str, Array | list[str]], lines: Array | list[int], origin: str, synthetic: bool
+) -> "pd.DataFrame":
     import pandas as pd
 
     frame = pd.DataFrame(columns, index=pd.Index(lines, name=LINE))

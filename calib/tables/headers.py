@@ -6,13 +6,13 @@ import unicodedata
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
+from typing import Any
 
-from calib.core.records import Record
 from calib.core.units import is_unit
 
 
 @cache
-def vocabulary() -> Record:
+def vocabulary() -> dict[str, Any]:
     return tomllib.loads(Path(__file__).with_name("columns.toml").read_text(encoding="utf-8"))
 
 

@@ -1,15 +1,18 @@
 """The geometry and loading of a crack record, each given once as an option or for each row as a column."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from calib.core.errors import InputError, place
-from calib.core.options import TINY, Option
-from calib.core.records import Array, Record
-from calib.physics.geometry import NEEDS
+from calib.core.inputs import TINY, Input
+from calib.core.options import Option
+from calib.core.records import Array
+from calib.core.registry import Current
+from calib.physics.geometries import GEOMETRIES
+from calib.physics.geometry import CrackedPart, Geometry
 from calib.physics.surface_cracks import EXACT, NO_INTERACTION
 from calib.tables.reader import read_checked
 from calib.tables.table import NOT_NEGATIVE, SPECIMEN, Column, Table
@@ -19,16 +22,8 @@ RECORD_COLUMNS = (
     Column("cycles", "cycle", "Cycles so far", above=NOT_NEGATIVE),
     Column("a", "m", "Crack size: the half-length of a centre crack, the depth of a surface crack", above=0),
 )
-_ABOUT = {
-    "stress_max": ("MPa", "Greatest gross stress of the cycle"),
-    "load_max": ("MN", "Greatest load on a compact specimen"),
-    "R": ("", "Load ratio"),
-    "width": ("m", "Full width"),
-    "thickness": ("m", "Thickness"),
-    "spacing": ("m", "Gap between the inner tips at the first reading"),
-    "bending_max": ("MPa", "Greatest bending stress on a surface crack"),
-}
-_BOUNDS = {"R": (-np.inf, 1.0), "bending_max": (-np.inf, np.inf)}
+RATIO = Input("R", "", "Load ratio", upper=1.0)
+THROUGH_GEOMETRIES = Current(lambda: [name for name in GEOMETRIES if issubclass(GEOMETRIES[name], Geometry)])
 INTERACTION = Option(
     "interaction",
     'Of twin cracks: "exact", "none", or a table with columns spacing_ratio (gap/c) and gamma',
@@ -38,36 +33,54 @@ INTERACTION = Option(
 )
 
 
-def loading_options(names: Sequence[str]) -> list[Option]:
-    bounds = {name: _BOUNDS.get(name, (TINY, np.inf)) for name in names}
+def through_geometry(name: str) -> Geometry:
+    geometry = GEOMETRIES[name]()
+    assert isinstance(geometry, Geometry)
+    return geometry
+
+
+def geometry_inputs(geometries: Iterable[str]) -> list[Input]:
+    """The loads and dimensions of all of them, each name once."""
+    found: dict[str, Input] = {}
+    for name in geometries:
+        found = found | {item.name: item for item in GEOMETRIES[name].inputs if item.name not in found}
+    return list(found.values())
+
+
+def _least(item: Input) -> float:
+    """In a test, a load or dimension that must be given is positive."""
+    return 0.0 if item.default is None and item is not RATIO else min(item.lower, np.nextafter(item.lower, -1))
+
+
+def loading_options(geometries: Iterable[str]) -> list[Option]:
     return [
-        Option(name, _ABOUT[name][1], "number", unit=_ABOUT[name][0], lower=low, upper=high - 1e-9)
-        for name, (low, high) in bounds.items()
+        Option(item.name, item.help, "number", unit=item.unit, lower=_least(item) or TINY, upper=item.upper - 1e-9)
+        for item in (*geometry_inputs(geometries), RATIO)
     ]
 
 
-def loading_columns(geometry: str, optional: Sequence[str] = ()) -> list[Column]:
-    names = [*NEEDS[geometry], "R", *optional]
-    return [Column(name, *_ABOUT[name], False, *_BOUNDS.get(name, (0.0, np.inf))) for name in names]
+def loading_columns(geometry: CrackedPart) -> list[Column]:
+    return [
+        Column(item.name, item.unit, item.help, False, _least(item), item.upper) for item in (*geometry.inputs, RATIO)
+    ]
 
 
-def with_loading(table: Table, geometry: str, options: Record, optional: Sequence[str] = ()) -> Table:
-    """The table with a column for all that the geometry needs. Those that are `optional` default to zero."""
+def with_loading(table: Table, geometry: CrackedPart, given: Mapping[str, float | None]) -> Table:
+    """The table with a column for all that the geometry needs, from the values `given` where it has none."""
     columns, units = dict(table), dict(table.units)
-    for name in (*NEEDS[geometry], "R", *optional):
-        value = options.get(name)
+    for item in (*geometry.inputs, RATIO):
+        name, value = item.name, given.get(item.name)
         if name in table:
             if value is not None:
-                table.refuse(
-                    ~np.isclose(table[name], value, rtol=1e-6),
-                    f"{name} differs from the option of that name. Give it once.",
-                )
-        elif value is None and name not in optional:
+                differs = ~np.isclose(table[name], value, rtol=1e-6)
+                table.refuse(differs, f"{name} differs from the option of that name. Give it once.")
+        elif value is None and item.default is None:
             raise InputError(
-                f'{table.source}: the geometry {geometry} needs {name}. Add the column, or --set "{name}=VALUE UNIT".'
+                f"{table.source}: the geometry {geometry.name} needs {name}. "
+                f'Add the column, or --set "{name}=VALUE UNIT".'
             )
         else:
-            columns[name], units[name] = np.full(table.rows, value or 0.0), _ABOUT[name][0]
+            columns[name], units[name] = np.full(table.rows, item.default if value is None else value), item.unit
     return replace(table, columns=columns, units=units)
 
 

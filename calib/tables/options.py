@@ -1,11 +1,29 @@
 """The keys that say how to read a table."""
 
-from calib.core.options import Option
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TypedDict
 
-READING = (
-    Option("columns", "The file's header for each of the model's column names", "table", {}),
-    Option("units", "The unit of each column whose header has none", "table", {}),
-    Option("where", "Keep the rows that meet this condition, in working units"),
-    Option("sheet", "The sheet of a workbook"),
-    Option("decimal", "The decimal mark, where the numbers leave it in doubt", choices=(".", ",")),
-)
+from calib.core.options import Keys, option
+
+
+@dataclass(frozen=True)
+class Reading(Keys):
+    columns: Mapping[str, str] = option("The file's header for each of the model's column names", "table", {})
+    units: Mapping[str, str] = option("The unit of each column whose header has none", "table", {})
+    where: str | None = option("Keep the rows that meet this condition, in working units")
+    sheet: str | None = option("The sheet of a workbook")
+    decimal: str | None = option("The decimal mark, where the numbers leave it in doubt", choices=(".", ","))
+
+
+class ReadingKeys(TypedDict, total=False):
+    """The same, as keyword arguments."""
+
+    columns: Mapping[str, str] | None
+    units: Mapping[str, str] | None
+    where: str | None
+    sheet: str | None
+    decimal: str | None
+
+
+AS_IT_IS = Reading()

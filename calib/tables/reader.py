@@ -10,15 +10,15 @@ import numpy as np
 
 from calib.core.errors import InputError, listed, place, refuse_unknown, shown
 from calib.core.expressions import Expression, parse_expression
-from calib.core.options import read_options
-from calib.core.records import Array, Record
+from calib.core.records import Array
+from calib.core.results import ColumnRecord
 from calib.core.units import Conversion, conversion, is_unit, parse_unit, working_unit
 from calib.tables import plausibility
 from calib.tables.cells import decimal_mark, flags, numbers
 from calib.tables.grid import Grid
 from calib.tables.headers import identifier, is_missing, key, names_a_scale, split_header, words
 from calib.tables.matching import FAILED, Match, match_columns
-from calib.tables.options import READING
+from calib.tables.options import AS_IT_IS, Reading
 from calib.tables.sources import candidates
 from calib.tables.table import AS_GIVEN, LINE, NOT_NEGATIVE, ORIGIN, WORKING, Column, Table, label
 
@@ -44,20 +44,19 @@ def only_grid[T](data: Any, sheet: str | None, use: Callable[[Grid], T]) -> tupl
     return fitting[0]
 
 
-def read_checked(data: Any, wanted: Sequence[Column], **reading: Any) -> Table:
-    """`data` is a path or a DataFrame; `reading` holds the READING options."""
+def read_checked(data: Any, wanted: Sequence[Column], reading: Reading = AS_IT_IS) -> Table:
+    """`data` is a path or a DataFrame, or a table that has been checked already."""
     if isinstance(data, Table):
         return data
-    options = read_options(READING, reading)
 
     def understand(grid: Grid) -> tuple[dict[str, Match], dict[str, Conversion]]:
-        matches = match_columns(grid, wanted, options["columns"])
-        return matches, _conversions(grid, wanted, matches, options["units"])
+        matches = match_columns(grid, wanted, reading.columns)
+        return matches, _conversions(grid, wanted, matches, reading.units)
 
-    grid, (matches, conversions) = only_grid(data, options["sheet"], understand)
+    grid, (matches, conversions) = only_grid(data, reading.sheet, understand)
     if not grid.lines:
         raise InputError(f"{grid.source} has no rows. Give it some.")
-    values, bounds = _values(grid, wanted, matches, conversions, options["decimal"])
+    values, bounds = _values(grid, wanted, matches, conversions, reading.decimal)
     others = {
         identifier(grid.headers[i]): i
         for i in range(len(grid.headers))
@@ -65,20 +64,25 @@ def read_checked(data: Any, wanted: Sequence[Column], **reading: Any) -> Table:
     }
     reserved = {column.name for column in wanted} | {LINE, ORIGIN, ""}
     others = {name: position for name, position in others.items() if name not in reserved}
-    further = {name: _other_column(grid, position, options["decimal"]) for name, position in others.items()}
+    further = {name: _other_column(grid, position, reading.decimal) for name, position in others.items()}
     values |= {name: column for name, (column, _) in further.items()}
     values |= {LINE: np.array(grid.lines), ORIGIN: np.full(len(grid.lines), grid.origin)}
     units = {name: convert.unit for name, convert in conversions.items()} | {
         name: unit for name, (_, unit) in further.items() if unit
     }
-    read_as = [
-        {"column": name, "header": grid.headers[match.position], "unit": units.get(name, ""), "factor": None}
-        | ({"factor": conversions[name].factor} if name in conversions else {})
+    factors = {name: convert.factor for name, convert in conversions.items()}
+    read_as: list[ColumnRecord] = [
+        {
+            "column": name,
+            "header": grid.headers[match.position],
+            "unit": units.get(name, ""),
+            "factor": factors.get(name),
+        }
         for name, match in sorted(matches.items(), key=lambda item: item[1].position)
     ]
     read_as += [{"column": None, "header": grid.headers[i], "unit": "", "factor": None} for i in others.values()]
     whole = Table(values, grid.source, units, tuple(read_as), synthetic=grid.synthetic, share=grid.share)
-    kept = _selected(whole, options["where"])
+    kept = _selected(whole, reading.where)
     for column in wanted:
         if column.name in values and column.name in matches:
             _check_values(whole, kept, column, grid.cells[matches[column.name].position], bounds.get(column.name))
@@ -88,7 +92,7 @@ def read_checked(data: Any, wanted: Sequence[Column], **reading: Any) -> Table:
 
 
 def _conversions(
-    grid: Grid, wanted: Sequence[Column], matches: Mapping[str, Match], stated: Record
+    grid: Grid, wanted: Sequence[Column], matches: Mapping[str, Match], stated: Mapping[str, str]
 ) -> dict[str, Conversion]:
     numeric = [column for column in wanted if column.kind == "number"]
     refuse_unknown("column in `units`", stated, [column.name for column in numeric])
@@ -229,10 +233,10 @@ def _refuse_near_words(condition: Expression, table: Table) -> None:
             raise InputError(f"write {item} as '{by_case[item.casefold()]}', in quotes and as the table has it.")
 
 
-def _check_values(table: Table, kept: Array, column: Column, cells: list[str], bounds: Array) -> None:
+def _check_values(table: Table, kept: Array, column: Column, cells: list[str], bounds: Array | None) -> None:
     values = table[column.name]
 
-    def refuse(wrong: Array, problem: str) -> None:
+    def refuse(wrong: Array | bool, problem: str) -> None:
         rows = np.flatnonzero(wrong & kept)
         if rows.size:
             raise InputError(

@@ -1,14 +1,22 @@
 """What a model asks of a table, and the checked table that it gets."""
 
 import math
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from calib.core.errors import InputError, listed
-from calib.core.records import Array, Finding, Record
+from calib.core.records import Array, Finding
+from calib.core.results import ColumnRecord
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+type Source = str | os.PathLike[str] | pd.DataFrame
+"""A table as a user gives it."""
 
 AS_GIVEN = "as given"
 """The unit of a column that keeps the file's own. All such columns of a table share the first one's."""
@@ -55,7 +63,7 @@ class Table(Mapping[str, Array]):
     columns: dict[str, Array]
     source: str = "the table"
     units: dict[str, str] = field(default_factory=dict)
-    read_as: tuple[Record, ...] = ()
+    read_as: tuple[ColumnRecord, ...] = ()
     findings: tuple[Finding, ...] = ()
     synthetic: bool = False
     share: float = 1.0
@@ -73,7 +81,7 @@ class Table(Mapping[str, Array]):
     def rows(self) -> int:
         return len(self.columns[LINE])
 
-    def take(self, rows: Array) -> "Table":
+    def take(self, rows: Array | list[int]) -> "Table":
         return replace(self, columns={name: values[rows] for name, values in self.columns.items()})
 
     def header(self, name: str) -> str:
@@ -85,7 +93,7 @@ class Table(Mapping[str, Array]):
         for origin, line in zip(self[ORIGIN][rows], self[LINE][rows], strict=True):
             by_file.setdefault(origin.rpartition("#")[0], []).append(line)
         return "; ".join(
-            f"{file}, {'row' if file == FRAME else 'line'}{'s' * (len(found) > 1)} {listed(found)}"
+            f"{file}, {'row' if file == FRAME else 'line'}{'s' if len(found) > 1 else ''} {listed(found)}"
             for file, found in by_file.items()
         )
 

@@ -3,6 +3,7 @@
 from weakref import WeakKeyDictionary
 
 from calib.calibration.fit import Fit
+from calib.calibration.model import ModelBase
 from calib.core.records import Finding
 from calib.validation.prior_checks import prior_conflict, prior_dominated
 from calib.validation.residual_checks import influential, misfit
@@ -19,7 +20,7 @@ def audit_fit(fit: Fit) -> list[Finding]:
 
 def _checks(fit: Fit) -> list[Finding]:
     findings = list(fit.findings)
-    if fit.sampling.get("imported"):
+    if fit.is_imported:
         message = (
             "The posterior was imported. Its priors are checked as they were stated to calib, or else as calib's "
             "defaults."
@@ -44,8 +45,8 @@ def _checks(fit: Fit) -> list[Finding]:
     return findings
 
 
-def unvalidated(model: str) -> list[Finding]:
-    if model in ("sizing", "bias"):
+def unvalidated(model: ModelBase | type[ModelBase]) -> list[Finding]:
+    if not model.needs_validation:
         return []
     remedy = "Hold specimens out with `holdout`, or run `calib validate` on other tests."
     return [Finding("leakage", "warn", "The fit has no independent validation.", remedy, 0, 1)]

@@ -3,7 +3,7 @@
 Every likelihood is a density of the response in its working unit, so normal and lognormal ones compare directly.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -15,7 +15,8 @@ from calib.calibration.predictive import pointwise
 from calib.core import progress
 from calib.core.arrays import NUMPY, generator
 from calib.core.errors import InputError
-from calib.core.records import OK, Array, Record, plain
+from calib.core.records import OK, Array, Finding, as_json, status_of
+from calib.core.results import RankedFit
 from calib.core.workers import Workers
 from calib.tables.table import LINE, label, numbered
 from calib.validation.loo import PARETO_LIMIT, leave_one_out
@@ -27,54 +28,74 @@ type Candidate = Sequence[Fit]
 """One fit, or several that divide the rows between them."""
 
 
-def rank(candidates: Mapping[str, Candidate | InputError], by: str | None, workers: Workers) -> list[Record]:
+def rank(candidates: Mapping[str, Candidate | InputError], by: str | None, workers: Workers) -> list[RankedFit]:
     """One record for each candidate, the best first. One that fails gets a status and a reason."""
     usable = {name: fits for name, fits in candidates.items() if not isinstance(fits, InputError)}
-    rows: dict[str, Record] = {
-        name: {"fit": name, "status": "failed", "reason": str(fits)}
-        for name, fits in candidates.items()
+    rows: dict[str, RankedFit] = {
+        name: {"fit": name, "status": "failed", "reason": str(error)}
+        for name, error in candidates.items()
         if name not in usable
     }
-    scores: dict[str, dict[str, Array]] = {"loo": {}, "cv": {}}
-    signatures = {name: _responses(fits) for name, fits in usable.items() if all(fit.table.rows for fit in fits)}
-    shared = max(
-        signatures.values(), key=lambda one: sum(_same(one, other) for other in signatures.values()), default=None
-    )
-    alike = [name for name, responses in signatures.items() if _same(responses, shared)]
-    if len(alike) < 2 <= len(usable):
-        raise InputError(
-            "the fits are of different data, and their scores would not compare. Fit each model to the same rows."
-        )
+    alike = _of_the_same_rows(usable)
+    left_out, by_group = {}, {}
     for name, fits in usable.items():
-        row = rows[name] = {
-            "fit": name,
-            "model": fits[0].model,
-            "status": next((fit.status for fit in fits if fit.status != OK), OK),
-        }
+        row = rows[name] = {"fit": name, "model": fits[0].model, "status": status_of(fit.status for fit in fits)}
         if name not in alike:
-            row |= {"status": "failed", "reason": "It is a fit of other rows than the rest."}
+            row["status"], row["reason"] = "failed", "It is a fit of other rows than the rest."
         elif row["status"] != OK:
             row["reason"] = "Its chains did not converge, so it is not scored."
         else:
             densities, k = (np.concatenate(parts) for parts in zip(*map(leave_one_out, fits), strict=True))
-            scores["loo"][name] = densities[_order(fits)]
-            row |= {"high_pareto_k": int(np.sum(k > PARETO_LIMIT))} | _deviance(fits)
+            left_out[name], row["high_pareto_k"] = densities[_order(fits)], int(np.sum(k > PARETO_LIMIT))
+            row["dic"], row["p_d"] = _deviance(fits)
             try:
-                scores["cv"][name] = cross_validated(fits, by, workers)
+                by_group[name] = cross_validated(fits, by, workers)
             except InputError as error:
                 row["reason"] = f"No cross-validation: {error}"
-    for kind, scored in scores.items():
-        best = max(scored.values(), key=np.sum, default=None)
-        for name, terms in scored.items():
-            rows[name] |= {f"elpd_{kind}": terms.sum(), f"{kind}_error": _error(terms)}
-            if best is not None and best.shape == terms.shape:
-                with np.errstate(invalid="ignore"):
-                    rows[name] |= {
-                        f"{kind}_behind": np.sum(best - terms),
-                        f"{kind}_behind_error": _error(best - terms),
-                    }
-    ordered = sorted(rows.values(), key=lambda row: -row.get("elpd_loo", -np.inf))
-    return [plain({"rank": place if "elpd_loo" in row else None} | row) for place, row in enumerate(ordered, 1)]
+    for name, total, error_of_total, behind in _scores(left_out):
+        rows[name]["elpd_loo"], rows[name]["loo_error"] = total, error_of_total
+        if behind:
+            rows[name]["loo_behind"], rows[name]["loo_behind_error"] = behind
+    for name, total, error_of_total, behind in _scores(by_group):
+        rows[name]["elpd_cv"], rows[name]["cv_error"] = total, error_of_total
+        if behind:
+            rows[name]["cv_behind"], rows[name]["cv_behind_error"] = behind
+    ordered = sorted(rows, key=lambda name: -left_out[name].sum() if name in left_out else np.inf)
+    return as_json(
+        [{"rank": place if name in left_out else None, **rows[name]} for place, name in enumerate(ordered, 1)]
+    )
+
+
+def ranking_findings(ranking: Sequence[RankedFit]) -> Iterator[Finding]:
+    for row in ranking:
+        if row["status"] != OK:
+            yield Finding(
+                "comparison", "warn", f"{row['fit']} is not ranked. {row['reason']}", "Mend it, and compare again."
+            )
+    if shaky := [row["fit"] for row in ranking if row.get("high_pareto_k")]:
+        message = f"PSIS-LOO is rough for {', '.join(shaky)}, where single rows steer the fit."
+        yield Finding("comparison", "warn", message, "Go by the cross-validation.")
+
+
+def _of_the_same_rows(candidates: Mapping[str, Candidate]) -> list[str]:
+    """The largest group of candidates that are fits of the same rows."""
+    responses = {name: _responses(fits) for name, fits in candidates.items() if all(fit.table.rows for fit in fits)}
+    groups = ([name for name, other in responses.items() if _same(other, one)] for one in responses.values())
+    alike: list[str] = max(groups, key=len, default=[])
+    if len(alike) < 2 <= len(candidates):
+        raise InputError(
+            "the fits are of different data, and their scores would not compare. Fit each model to the same rows."
+        )
+    return alike
+
+
+def _scores(terms: Mapping[str, Array]) -> Iterator[tuple[str, float, float, tuple[float, float] | None]]:
+    """Each candidate's total and its error; and how far it is behind the best, and the error of that."""
+    for name, own in terms.items():
+        best = max(terms.values(), key=np.sum)
+        with np.errstate(invalid="ignore"):
+            behind = (np.sum(best - own), _error(best - own)) if best.shape == own.shape else None
+        yield name, own.sum(), _error(own), behind
 
 
 def _error(terms: Array) -> float:
@@ -90,11 +111,8 @@ def _responses(fits: Candidate) -> Array:
     """What the likelihood is a density of."""
     prepared = [fit.definition.prepare(fit.table) for fit in fits]
     terms = [
-        d["y"]
-        * (1 + d.get("censor", 0) / 2)
-        * (d["used"].sum(axis=1) if "used" in d else 1)
-        * (2 if "life_1" in d else 1)
-        for d in prepared
+        d["y"] * (1 + d.get("censor", 0) / 2) * fit.definition.measurements_behind(d)
+        for fit, d in zip(fits, prepared, strict=True)
     ]
     return np.sort(np.concatenate(terms))
 
@@ -103,7 +121,7 @@ def _same(one: Array, other: Array) -> bool:
     return bool(one.shape == other.shape and np.allclose(one, other, rtol=1e-4, atol=0))
 
 
-def _deviance(fits: Candidate) -> Record:
+def _deviance(fits: Candidate) -> tuple[float, float]:
     """As WinBUGS has it: DIC = mean deviance + pD, where pD is the mean deviance less the deviance at the mean."""
     mean = at_mean = 0.0
     for fit in fits:
@@ -113,7 +131,7 @@ def _deviance(fits: Candidate) -> Record:
         mean -= 2 * sum(block.mean(axis=0).sum() for block in pointwise(fit, 4000 if fit.table.rows <= 5000 else 500))
         with np.errstate(all="ignore"):
             at_mean -= 2 * fit.definition.log_likelihood(p, d, NUMPY).sum()
-    return {"dic": 2 * mean - at_mean, "p_d": mean - at_mean}
+    return 2 * mean - at_mean, mean - at_mean
 
 
 def cross_validated(fits: Candidate, by: str | None, workers: Workers) -> Array:

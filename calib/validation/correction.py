@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calib.calibration.fit import Fit
-from calib.calibration.model import Data, ModelBase, take
+from calib.calibration.model import ModelBase, take
 from calib.calibration.predictive import blocks
 from calib.calibration.regression import Model
 from calib.core.arrays import NUMPY, generator
-from calib.core.options import TINY
-from calib.core.records import Array, Values
+from calib.core.inputs import TINY
+from calib.core.records import Array, Data, Numeric, Values
 from calib.tables.table import LINE, Table
 from calib.validation.own_scatter import scatters_on_logarithm
 
@@ -68,7 +68,7 @@ class Correction:
         factor = found["s_m"] / np.hypot(within, p["s_specimen"])
         return self.model.widened(p, factor) | {"s_specimen": factor * p["s_specimen"]}
 
-    def _log_spread(self, p: Values) -> Array:
+    def _log_spread(self, p: Values) -> Numeric:
         """0 where a draw's scatter is no one number. Its doubt then stays, on top of that of s_m."""
         if not scatters_on_logarithm(self.model):
             return 0.0

@@ -5,21 +5,22 @@ from collections.abc import Iterator
 import numpy as np
 
 from calib.calibration.fit import Fit
-from calib.calibration.model import Data, take
+from calib.calibration.model import take
 from calib.calibration.predictive import blocks, probability_below, simulated
 from calib.core.errors import InputError
-from calib.core.records import OK, Array, Finding, Record, graded, plain
+from calib.core.records import OK, Array, Data, Finding, as_json, graded
+from calib.core.results import Coverage, FamilyRecord, HeldOutRecord
 from calib.tables.table import Table, numbered
 from calib.validation.correction import Correction, paired_draws
 from calib.validation.families import as_family, chosen_family, ranked_families
 from calib.validation.leakage import leakage, refuse_seen
 from calib.validation.model_bias import bias_verdict, few_held_out, fit_bias, wider_scatter
+from calib.validation.options import Validating
 from calib.validation.own_scatter import own_scatter
 from calib.validation.validation import Validation
 
 
-def judge(fit: Fit, held: Table, options: Record, seed: int) -> Validation:
-    """`options` has b_e, s_e, family, and priors of the bias model."""
+def judge(fit: Fit, held: Table, options: Validating, seed: int) -> Validation:
     model = fit.definition
     held = model.select(held)
     refuse_seen(fit, held, "Validate on rows that were kept out of the fit.")
@@ -27,57 +28,60 @@ def judge(fit: Fit, held: Table, options: Record, seed: int) -> Validation:
     if rows.rows < 3:
         raise InputError(f"{held.source} gives {rows.rows} result(s) to validate on. Hold out at least three.")
     findings = [*held.findings, leakage(fit, held)]
-    families, family = ranked_families(fit, d, options["b_e"]), None
-    if options["family"] is not None:
-        family = chosen_family(families, options["family"])
+    families = ranked_families(fit, d, options.b_e)
+    family = None if options.family is None else chosen_family(families, options.family)
+    if family:
         fit = as_family(fit, family)
-        where = "inside" if family["inside_posterior"] else "outside"
-        message = (
-            f"Family {family['family']} fixes the curve at a point {where} the joint posterior, and drops its "
-            "uncertainty."
-        )
-        findings.append(
-            Finding("family", "warn", message, "If it was chosen on these same rows, its bias here is flattered.")
-        )
-    median, is_bounded = _bounded(fit, d)
-    findings += _unexplained(fit, rows, d, median, is_bounded)
-    usable = is_bounded & (d["y"] > 0)
-    judged, bias, corrections = take(d, usable), None, {}
-    if model.name != "sizing" and usable.sum() >= 3 and abs(np.mean(judged.get("censor", 0))) < 1:
-        own = own_scatter(fit, judged)
-        bias = fit_bias(rows.take(usable), judged, own, options, seed)
-        findings += [*bias.notes, bias.convergence, bias_verdict(bias, model.quantity)]
-        findings += [*wider_scatter(fit, judged, bias, own), *few_held_out(fit, bias)]
-        draws = {name: values.ravel() for name, values in fit.draws.items()}
-        corrections = Correction.of(fit, held, bias)(draws, paired_draws(fit, bias))
-    else:
-        message = (
-            "These rows give no model bias, which needs three or more positive results, not all censored on one side."
-        )
-        findings.append(
-            Finding("bias", graded(False, model.name != "sizing"), message, "Hold out more measured results.")
-        )
-    pit = probability_below(fit, d)
-    coverage, checked = coverage_check(fit, pit, d.get("censor"), rows.get("specimen"))
+        findings.append(_family_finding(family))
+    bias, of_bias = _bias(fit, rows, d, options, seed)
+    findings += of_bias
     if fit.status != OK:
         findings.append(
             Finding("convergence", "fail", "The fit that is judged here did not converge.", "Mend the fit first.")
         )
-    results = {
+    pit = probability_below(fit, d)
+    coverage, of_coverage = coverage_check(fit, pit, d.get("censor"), rows.get("specimen"))
+    results: HeldOutRecord = {
         "rows": rows.rows,
         "data": held.source,
         "synthetic": held.synthetic,
         "quantity": model.quantity,
         **coverage,
-    }
-    results |= {
-        "b_e": options["b_e"],
-        "s_e": options["s_e"],
-        "family": family and family["family"],
+        "b_e": options.b_e,
+        "s_e": options.s_e,
+        "family": family["family"] if family else None,
         "families": families,
-        "columns": held.read_as,
+        "columns": list(held.read_as),
     }
-    return Validation(fit, held, bias, corrections, pit, plain(results), (*findings, checked))
+    draws = {name: values.ravel() for name, values in fit.draws.items()}
+    corrections = Correction.of(fit, held, bias)(draws, paired_draws(fit, bias)) if bias else {}
+    return Validation(fit, held, bias, corrections, pit, as_json(results), (*findings, of_coverage))
+
+
+def _family_finding(family: FamilyRecord) -> Finding:
+    where = "inside" if family["inside_posterior"] else "outside"
+    message = (
+        f"Family {family['family']} fixes the curve at a point {where} the joint posterior, and drops its uncertainty."
+    )
+    return Finding("family", "warn", message, "If it was chosen on these same rows, its bias here is flattered.")
+
+
+def _bias(fit: Fit, rows: Table, d: Data, options: Validating, seed: int) -> tuple[Fit | None, list[Finding]]:
+    model = fit.definition
+    median, is_bounded = _bounded(fit, d)
+    findings = list(_unexplained(fit, rows, d, median, is_bounded))
+    usable = is_bounded & (d["y"] > 0)
+    judged = take(d, usable)
+    if model.is_measuring_error or usable.sum() < 3 or abs(np.mean(judged.get("censor", 0))) == 1:
+        message = (
+            "These rows give no model bias, which needs three or more positive results, not all censored on one side."
+        )
+        level = graded(False, not model.is_measuring_error)
+        return None, [*findings, Finding("bias", level, message, "Hold out more measured results.")]
+    own = own_scatter(fit, judged)
+    bias = fit_bias(rows.take(usable), judged, own, options, seed)
+    findings += [*bias.notes, bias.convergence, bias_verdict(bias, model.quantity)]
+    return bias, [*findings, *wider_scatter(fit, judged, bias, own), *few_held_out(fit, bias)]
 
 
 def _bounded(fit: Fit, d: Data) -> tuple[Array, Array]:
@@ -102,12 +106,13 @@ def _unexplained(fit: Fit, rows: Table, d: Data, centre: Array, is_bounded: Arra
             f"b_m leaves out {np.sum(~is_bounded)} rows where the {fit.definition.quantity} may be zero or "
             "infinite; the coverage counts them."
         )
-        message += f" The mean model rules out what was seen at {rows.lines(impossible)}." * bool(impossible.any())
+        if impossible.any():
+            message += f" The mean model rules out what was seen at {rows.lines(impossible)}."
         remedy = "The fitted threshold or limit may not hold for those tests; refit with them."
         yield Finding("bias-rows", graded(False, impossible.any()), message, remedy, int(impossible.sum()), 0)
 
 
-def coverage_check(fit: Fit, pit: Array, censor: Array, specimens: Array) -> tuple[Record, Finding]:
+def coverage_check(fit: Fit, pit: Array, censor: Array | None, specimens: Array | None) -> tuple[Coverage, Finding]:
     """A censored row counts by the chance that its true value lies inside the interval."""
     from scipy.stats import binom, kstwo, norm
 
@@ -116,8 +121,13 @@ def coverage_check(fit: Fit, pit: Array, censor: Array, specimens: Array) -> tup
     def below(level: float) -> float:
         return float(np.mean(np.clip((level - low) / np.maximum(high - low, 1e-12), 0, 1)))
 
-    coverage = {f"coverage_{level}": below(0.5 + level / 200) - below(0.5 - level / 200) for level in (50, 90, 95)}
     distance = max(abs(below(level) - level) for level in np.linspace(0.02, 0.98, 49))
+    coverage: Coverage = {
+        "coverage_50": below(0.75) - below(0.25),
+        "coverage_90": below(0.95) - below(0.05),
+        "coverage_95": below(0.975) - below(0.025),
+        "pit_distance": distance,
+    }
     # The fit's own error is shared by every row, so many held-out rows cannot outweigh a few fitted ones.
     fitted = fit.definition.observations(fit.table).rows if fit.table.rows else np.inf
     count = max(round(_independent_count(norm.ppf(pit), specimens) / (1 + len(pit) / fitted)), 1)
@@ -131,10 +141,10 @@ def coverage_check(fit: Fit, pit: Array, censor: Array, specimens: Array) -> tup
     remedy = (
         "Look at the bias and the residuals. Propagate from the validated fit, or choose a model that suits these rows."
     )
-    return coverage | {"pit_distance": distance}, Finding("coverage", level, message, remedy, seen, 0.7)
+    return coverage, Finding("coverage", level, message, remedy, seen, 0.7)
 
 
-def _independent_count(scores: Array, specimens: Array) -> int:
+def _independent_count(scores: Array, specimens: Array | None) -> int:
     """Rows of one specimen move together, and are worth fewer than their number."""
     if specimens is None or len(set(specimens)) in (1, len(scores)):
         return len(scores)

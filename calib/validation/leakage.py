@@ -93,8 +93,7 @@ def leakage(fit: Fit, held: Table) -> Finding:
     # Another file may just number its specimens from one again.
     same_file = bool(set(_content(fit.table)) & set(_content(held)))
     message = f"Specimens {listed(shared)} are on both sides of the split, so the validation flatters the model."
-    remedy = (
-        'Hold out whole specimens: by = "specimen".'
-        + " If these are other specimens with the same names, rename them." * (not same_file)
-    )
+    remedy = 'Hold out whole specimens: by = "specimen".'
+    if not same_file:
+        remedy += " If these are other specimens with the same names, rename them."
     return Finding("leakage", graded(same_file, True), message, remedy, len(shared), 0)

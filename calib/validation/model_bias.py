@@ -7,11 +7,12 @@ import numpy as np
 
 from calib.calibration.calibrate import calibrate, shaped
 from calib.calibration.fit import Fit
-from calib.calibration.model import Data, take
+from calib.calibration.model import take
 from calib.calibration.models.bias import CENSOR, Bias
 from calib.core.arrays import generator, spread_out
-from calib.core.records import Array, Finding, Record, graded
+from calib.core.records import Array, Data, Finding, graded
 from calib.tables.table import LINE, ORIGIN, Table
+from calib.validation.options import Validating
 from calib.validation.own_scatter import DRAWS, OwnScatter
 
 UNSAFE_SIGN = {"rate": 1, "depth": 1, "size": 1, "life": -1, "strength": -1}
@@ -21,28 +22,28 @@ PRIOR_WIDTH = 0.4
 _FEW, _OUTNUMBERED = 10, 6
 
 
-def fit_bias(rows: Table, d: Data, own: OwnScatter, options: Record, seed: int) -> Fit:
-    """`options` has b_e, s_e, and the user's priors, which replace those made here."""
+def fit_bias(rows: Table, d: Data, own: OwnScatter, options: Validating, seed: int) -> Fit:
+    """The user's priors replace those made here."""
     columns = {"predicted": own.median, "observed": d["y"], CENSOR: d.get("censor", np.zeros(rows.rows))}
     columns |= own.columns | {name: rows[name] for name in ("specimen", LINE, ORIGIN) if name in rows}
     pairs = replace(rows, columns=columns, units={"predicted": "", "observed": ""}, read_as=(), findings=())
     sizes = {"s_within": own.within, "s_specimen": own.between, "s_m": own.total}
     known = {name: x for name, x in sizes.items() if x is not None and np.all(own.within > 0)}
     settings = own.settings | {
-        "b_e": options["b_e"],
-        "s_e": options["s_e"],
+        "b_e": options.b_e,
+        "s_e": options.s_e,
         "specimens": True,
-        "knows_specimen_scatter": own.between is not None and "s_m" not in options["priors"],
+        "knows_specimen_scatter": own.between is not None and "s_m" not in options.priors,
         "own_scatter": {name: float(np.median(x)) for name, x in known.items()},
         "least_scatter": {name: float(np.quantile(x, 0.25)) for name, x in known.items()},
     }
     bare = Bias(settings)
-    starts = _starting_points(own, shaped(bare, pairs, {})[0].settings["has_specimens"], options["s_e"])
-    starts = {name: start for name, start in starts.items() if name not in options["priors"]}
+    starts = _starting_points(own, shaped(bare, pairs, {})[0].settings["has_specimens"], options.s_e)
+    starts = {name: start for name, start in starts.items() if name not in options.priors}
 
     def fitted() -> Fit:
         priors = {name: f"LogNormal(median={x:.4g}, sd_log={width:.3g})" for name, (x, width) in starts.items()}
-        return calibrate(*shaped(bare, pairs, priors | options["priors"]), seed, {})
+        return calibrate(*shaped(bare, pairs, {**priors, **options.priors}), seed, {})
 
     bias = fitted()
     for _ in range(2):

@@ -5,12 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from calib.calibration.fit import Fit
-from calib.calibration.model import Data, ModelBase
+from calib.calibration.model import ModelBase
 from calib.calibration.models.bias import RELATIVE, SKEWED
 from calib.calibration.predictive import blocks, simulated
 from calib.calibration.regression import Model
 from calib.core.arrays import NUMPY
-from calib.core.records import Array, Record
+from calib.core.records import Array, Data, Figures
 from calib.physics.scatter_shapes import MATCHED_SCORES, WEIBULL_SD, matched_skewed
 
 DRAWS = 512
@@ -26,7 +26,7 @@ class OwnScatter:
     median: Array
     within: Array
     between: Array | None
-    settings: Record = field(default_factory=dict)
+    settings: Figures = field(default_factory=dict)
     columns: dict[str, Array] = field(default_factory=dict)
 
     @property
@@ -54,7 +54,7 @@ def _from_likelihood(fit: Fit, d: Data, median: Array, between: Array | None) ->
     assert isinstance(model, Model)
     squares = sum(np.sum(model.spread(p, block, NUMPY) ** 2 + 0 * block["y"], axis=1) for block in blocks(d, DRAWS))
     within = np.sqrt(squares / len(median)) * (WEIBULL_SD if model.likelihood == "weibull" else 1)
-    settings: Record = {} if model.likelihood == "lognormal" else {"likelihood": model.likelihood}
+    settings: Figures = {} if model.likelihood == "lognormal" else {"likelihood": model.likelihood}
     if model.likelihood == "student":
         settings["nu"] = float(np.median(fit.draws["nu"]))
     each_row = np.ravel(model.spread(mean, d, NUMPY))

@@ -3,27 +3,30 @@
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from calib.calibration.fit import Fit
 from calib.calibration.models.life import LifeModel
 from calib.core.arrays import NUMPY, generator
-from calib.core.records import Array, Record
+from calib.core.records import Array
+from calib.core.results import Narrowing, Number, PlanLevel, PlanStep
 from calib.physics.weibull import maximum_likelihood
 from calib.tables.table import Table
+from calib.validation.options import Planning
 
 A11, A12, A22 = 1.10876, -0.25702, 0.6079
 """The asymptotic variances and covariance of the estimates of ξ and δ, as the paper gives them."""
 _SIZES = (3, 4, 5, 6, 8, 10, 14, 20, 30, 50, 100)
 
 
-def paper_terms(log_lives: Array, delta: float, probability: float) -> Record:
+def paper_terms(log_lives: Array, delta: float, probability: float) -> dict[str, Number]:
     """The paper's Table 4 and φ. `printed` has a11·a12 in ε, where the theory has a11·a22."""
     from scipy.special import ndtri
 
     n, u, reduced = len(log_lives), float(ndtri(probability)), np.log(-np.log1p(-probability))
-    terms: Record = {"u": u, "lambda": reduced}
+    terms: dict[str, Number] = {"u": u, "lambda": reduced}
     for suffix, paired in (("", A22), ("_printed", A12)):
         with np.errstate(invalid="ignore"):
             epsilon = np.sqrt((A12**2 - A11 * paired) * u**2 + n * (A11 + 2 * A12 * reduced + A22 * reduced**2))
@@ -48,47 +51,54 @@ def error_factor(specimens: int, failures: int, probability: float, confidence: 
     return float(np.quantile((location + reduced * (spread - 1)) / spread, confidence))
 
 
-def stepwise(table: Table, options: Record, seed: int) -> dict[str, list[Record]]:
-    """The error after each specimen in the order tested, and the standing and need of each level."""
-    levels = table.groups("stress").values() if "stress" in table else [np.arange(table.rows)]
-    steps, standing, paper = [], [], []
-    for rows in levels:
+class Stepwise(NamedTuple):
+    """The standing and need of each level, the error after each specimen in the order tested, and the paper's terms."""
+
+    levels: list[PlanLevel]
+    steps: list[PlanStep]
+    paper: list[dict[str, Number]]
+
+
+def stepwise(table: Table, options: Planning, seed: int) -> Stepwise:
+    found = Stepwise([], [], [])
+    for rows in table.groups("stress").values() if "stress" in table else [np.arange(table.rows)]:
         logs, stopped = np.log(table["cycles"][rows]), table["runout"][rows]
-        level = {"stress": table["stress"][rows[0]] if "stress" in table else None}
-        counts = [
-            n
-            for n in range(3, len(rows) + 1)
-            if (n <= 30 or n == len(rows)) and len(set(logs[:n][stopped[:n] == 0])) > 1
-        ]
+        stress = table["stress"][rows[0]] if "stress" in table else None
+        counts = [n for n in range(3, len(rows) + 1) if n <= 30 or n == len(rows)]
+        counts = [n for n in counts if len(set(logs[:n][stopped[:n] == 0])) > 1]
+        if not counts:
+            continue
         for n in counts:
-            location, delta = map(float, maximum_likelihood(logs[:n], stopped[:n]))
-            for probability, confidence in product(options["probability"], options["confidence"]):
-                log_life = location + np.log(-np.log1p(-probability)) * delta
-                K = error_factor(n, n - int(stopped[:n].sum()), probability, confidence, seed)
-                row = level | {
-                    "specimens": n,
-                    "probability": probability,
-                    "confidence": confidence,
-                    "life": np.exp(log_life),
-                }
-                row |= {
-                    "lower_bound": np.exp(log_life - K * delta),
-                    "K": K,
-                    "error_log": K * delta / log_life,
-                    "error_life": -np.expm1(-K * delta),
-                }
-                steps.append(row)
-                if n == len(rows):
-                    needed = _needed(
-                        1 - stopped.mean(), -np.log1p(-options["target"]) / delta, probability, confidence, seed
-                    )
-                    standing.append(row | {"specimens_needed": needed})
-        if counts and not stopped.any():
-            paper += [
-                level | {"specimens": len(rows), "probability": p} | paper_terms(logs, delta, p)
-                for p in options["probability"]
-            ]
-    return {"levels": standing, "steps": steps, "paper": paper}
+            steps = list(_errors(stress, logs[:n], stopped[:n], options, seed))
+            found.steps.extend(steps)
+        delta = float(maximum_likelihood(logs, stopped)[1])
+        for step in steps:
+            allowed_K = -np.log1p(-options.target) / delta
+            needed = _needed(1 - stopped.mean(), allowed_K, step["probability"], step["confidence"], seed)
+            found.levels.append({**step, "specimens_needed": needed})
+        for p in options.probability if not stopped.any() else ():
+            found.paper.append(
+                {"stress": stress, "specimens": len(rows), "probability": p, **paper_terms(logs, delta, p)}
+            )
+    return found
+
+
+def _errors(stress: float | None, logs: Array, stopped: Array, options: Planning, seed: int) -> Iterator[PlanStep]:
+    location, delta = map(float, maximum_likelihood(logs, stopped))
+    for probability, confidence in product(options.probability, options.confidence):
+        log_life = location + np.log(-np.log1p(-probability)) * delta
+        K = error_factor(len(logs), len(logs) - int(stopped.sum()), probability, confidence, seed)
+        yield {
+            "stress": stress,
+            "specimens": len(logs),
+            "probability": probability,
+            "confidence": confidence,
+            "life": np.exp(log_life),
+            "lower_bound": np.exp(log_life - K * delta),
+            "K": K,
+            "error_log": K * delta / log_life,
+            "error_life": -np.expm1(-K * delta),
+        }
 
 
 def _needed(failed_share: float, allowed_K: float, probability: float, confidence: float, seed: int) -> int:
@@ -101,7 +111,7 @@ def _needed(failed_share: float, allowed_K: float, probability: float, confidenc
 
 def narrowing(
     fit: Fit, design_stress: float | None, survival: float, extra: Sequence[int], seed: int
-) -> Iterator[Record]:
+) -> Iterator[Narrowing]:
     """The expected width of the design life's interval after more specimens at each stress.
 
     Tests are simulated from the posterior and the draws reweighted by each outcome, so nothing is refitted.
@@ -127,10 +137,10 @@ def narrowing(
             weights = np.exp(log_weights - log_weights.max())
             variances.append(np.cov(log_life, aweights=weights))
         now, after = float(log_life.std()), float(np.sqrt(np.mean(variances)))
-        row = {name: values[0] for name, values in condition.items()}
-        yield row | {
+        row: Narrowing = {
             "more_specimens": count,
             "sd_log_now": now,
             "sd_log_after": after,
             "narrowed_by": 1 - after / now,
         }
+        yield {"stress": condition["stress"][0], **row} if condition else row

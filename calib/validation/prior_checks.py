@@ -1,6 +1,7 @@
 """How much the data taught about each parameter, and whether they disagree with its prior."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -50,14 +51,14 @@ def prior_dominated(fit: Fit) -> Finding:
 def prior_conflict(fit: Fit) -> Finding:
     """Power-scaling (Kallioinen and others 2024): a parameter sensitive to both prior and likelihood is in conflict."""
     p, model, scores = fit.thinned(_DRAWS), fit.definition, _prior_scores(fit)
-    log_prior: Array = sum(
+    log_prior: Any = sum(
         prior.log_density(p[name][:, 0]) for name, prior in fit.distributions.items() if not isinstance(prior, float)
     )
     # On the logarithm, where lognormal priors are set; their density on the value itself is dominated by its 1/x.
     log_prior = log_prior + sum(
         np.log(p[name][:, 0]) for name in scores if getattr(fit.distributions[name], "family", "") == "LogNormal"
     )
-    log_likelihood: Array = sum(
+    log_likelihood: Any = sum(
         block.sum(axis=1) for block in pointwise(fit, _DRAWS if fit.table.rows <= 20_000 else 400)
     )
     to_prior = _sensitivity(p, log_prior, scores)
@@ -73,9 +74,12 @@ def prior_conflict(fit: Fit) -> Finding:
     pressed = [name for name in scores if _presses_on_bound(fit, name, p[name])]
     worst = max(to_prior, key=to_prior.__getitem__)
     message = f"The largest sensitivity to the prior is {to_prior[worst]:.3f} ({worst})."
-    message += f" Prior and data both pull on {listed(torn)}." * bool(torn)
-    message += f" The posterior of {listed(remote)} lies in the outer 0.1% of its prior." * bool(remote)
-    message += f" The posterior of {listed(pressed)} presses on a bound of its prior." * bool(pressed)
+    if torn:
+        message += f" Prior and data both pull on {listed(torn)}."
+    if remote:
+        message += f" The posterior of {listed(remote)} lies in the outer 0.1% of its prior."
+    if pressed:
+        message += f" The posterior of {listed(pressed)} presses on a bound of its prior."
     remedy = "Check the priors and the units of the data; widen a prior that you cannot defend."
     return Finding(
         "prior-conflict",

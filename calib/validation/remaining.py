@@ -5,14 +5,14 @@ import numpy as np
 from calib.calibration.models.crack_path import CrackPath
 from calib.calibration.predictive import QUANTILES
 from calib.core.arrays import generator, sobol_normals
-from calib.core.records import Array, Record, Values
+from calib.core.records import Array, Figures, Values
 from calib.tables.table import Table
 
 _AHEAD = 12
 _REPEATS = 32
 
 
-def remaining_life(model: CrackPath, p: Values, readings: Table, a_final: float, seed: int) -> Record:
+def remaining_life(model: CrackPath, p: Values, readings: Table, a_final: float, seed: int) -> Figures:
     """`readings` are one part's, in order. The population is not refitted: `p` stays as it is.
 
     Under each draw the past and future increments are jointly normal, so the future is conditioned exactly.
@@ -21,11 +21,14 @@ def remaining_life(model: CrackPath, p: Values, readings: Table, a_final: float,
 
     sizes, cycles = readings["a"], readings["cycles"]
     kept = (
-        model.kept_readings(sizes, np.arange(readings.rows)) if sizes[-1] > sizes[0] else np.array([readings.rows - 1])
+        model.increments.kept_readings(sizes, np.arange(readings.rows))
+        if sizes[-1] > sizes[0]
+        else np.array([readings.rows - 1])
     )
     past = len(kept) - 1
     edges = np.concatenate([sizes[kept], np.geomspace(sizes[-1], a_final, _AHEAD + 1)[1:]])
-    d = model.increments(edges[None], readings.take([0]))
+    d = model.increments.between(edges[None], readings.take([0]))
+    d["reading_error"] = model.settings["reading_error"] or 0.0
     # Future sizes are exact. Only the last reading's error reaches into the future.
     d["reading"][0, past:, past:] = 0
     d["reading"][0, past, past] = d["step"][0, past] ** -2

@@ -40,8 +40,7 @@ def misfit(fit: Fit) -> Finding:
     scores, inputs = residuals(fit)
     patterns = [pattern for name, x in inputs.items() for pattern in _patterns(name, x, scores)]
     patterns += _offset(fit, scores)
-    # The sizing model is the paper's straight line through absolute differences, and does not claim their shape.
-    if 8 <= len(scores) and np.ptp(scores) > 0 and fit.model != "sizing":
+    if 8 <= len(scores) and np.ptp(scores) > 0 and not fit.definition.is_measuring_error:
         shape = shapiro(scores[:: -(-len(scores) // 5000)])
         patterns.append(("the scatter is not of the assumed shape", 1 - shape.statistic, shape.pvalue))
     found = sorted(
@@ -67,10 +66,10 @@ def _offset(fit: Fit, scores: Array) -> list[tuple[str, float, float]]:
     if fit.effects is not None:
         scores = ndtri(probability_below(fit, fit.definition.prepare(fit.table)))
     share = float(np.mean(scores) ** 2 / np.mean(scores**2))
+    if share <= 0.5:
+        return []
     side = "above" if np.mean(scores) < 0 else "below"
-    return [(f"the curve lies {side} the data as a whole", share, beta.sf(share, 0.5, (len(scores) - 1) / 2))] * (
-        share > 0.5
-    )
+    return [(f"the curve lies {side} the data as a whole", share, beta.sf(share, 0.5, (len(scores) - 1) / 2))]
 
 
 def _patterns(name: str, x: Array, scores: Array) -> Iterator[tuple[str, float, float]]:

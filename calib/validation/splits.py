@@ -1,22 +1,25 @@
 """Hold rows out of a fit: whole groups, named or drawn at random, or single rows."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.core.arrays import generator
 from calib.core.errors import InputError, refuse_unknown, unknown
-from calib.core.options import Option, read_options
+from calib.core.options import Keys, option
 from calib.core.records import Array
 from calib.tables.headers import key, readings, usual_names
 from calib.tables.table import LINE, ORIGIN, Table, label, numbered
 
-HOLDOUT = (
-    Option("by", 'The column whose groups stay whole, or "row"; the specimen if there is one'),
-    Option("groups", "The groups to hold out", "list"),
-    Option("fraction", "The share of the groups to hold out at random", "number", lower=1e-6, upper=1 - 1e-6),
-)
+
+@dataclass(frozen=True)
+class Holdout(Keys):
+    by: str | None = option('The column whose groups stay whole, or "row"; the specimen if there is one')
+    groups: list[object] | None = option("The groups to hold out", "list")
+    fraction: float | None = option(
+        "The share of the groups to hold out at random", "number", lower=1e-6, upper=1 - 1e-6
+    )
 
 
 def column_named(name: str, headers: Mapping[str, str]) -> str | None:
@@ -43,18 +46,18 @@ def held_rows(
     columns: Mapping[str, Array], headers: Mapping[str, str], holdout: Mapping[str, object], seed: int
 ) -> Array:
     """A mask of the rows to hold out."""
-    options = read_options(HOLDOUT, holdout)
-    if (options["groups"] is None) == (options["fraction"] is None):
+    options = Holdout.read(holdout)
+    if (options.groups is None) == (options.fraction is None):
         raise InputError("give either groups = [...] or fraction = 0.3, and not both.")
-    by = None if options["by"] == "row" else column_named(options["by"] or "specimen", headers)
-    if by is None and options["by"] not in (None, "row"):
-        raise unknown("column", options["by"], [*headers, "row"])
+    by = None if options.by == "row" else column_named(options.by or "specimen", headers)
+    if by is None and options.by not in (None, "row"):
+        raise unknown("column", options.by, [*headers, "row"])
     labels, index = numbered(columns[by] if by else np.arange(1, len(next(iter(columns.values()))) + 1))
-    if options["groups"] is None:
-        count = min(max(round(options["fraction"] * len(labels)), 1), len(labels))
+    if options.groups is None:
+        count = min(max(round((options.fraction or 0) * len(labels)), 1), len(labels))
         chosen = generator(seed, "split").permutation(len(labels))[:count]
     else:
-        names = [label(group) for group in options["groups"]]
+        names = [label(group) for group in options.groups]
         refuse_unknown(f"group of {by or 'rows'}", names, labels)
         chosen = np.flatnonzero(np.isin(labels, names))
     held = np.isin(index, chosen)

@@ -6,12 +6,13 @@ import numpy as np
 
 from calib.calibration.fit import Fit
 from calib.calibration.predictive import probability_below
-from calib.core.records import Finding, Record, graded
+from calib.core.records import Finding, graded
+from calib.core.results import MovedNode, UpdateRecord
 from calib.tables.table import Table
 from calib.validation.held_out import coverage_check
 
 
-def agreement(earlier: Fit, new: Table) -> tuple[Record, Finding]:
+def agreement(earlier: Fit, new: Table) -> tuple[UpdateRecord, Finding]:
     model = earlier.definition
     d = model.prepare(new)
     coverage, checked = coverage_check(
@@ -23,22 +24,21 @@ def agreement(earlier: Fit, new: Table) -> tuple[Record, Finding]:
         f"{checked.message.replace('held-out', 'new')}"
     )
     remedy = "Check that they are the same material and test. If they are not, fit them apart."
-    return {"agrees": agrees, **coverage}, replace(
+    return {"new_rows": new.rows, "agrees": agrees, **coverage}, replace(
         checked, code="agreement", level=graded(False, not agrees), message=message, remedy=remedy
     )
 
 
-def moved(earlier: Fit, later: Fit) -> list[Record]:
-    """`shift` is in earlier standard deviations; `narrowed_to` is the later one over the earlier."""
+def moved(earlier: Fit, later: Fit) -> list[MovedNode]:
     logged = {parameter.name for parameter in later.definition.parameters if parameter.coefficient}
-    rows = []
+    rows: list[MovedNode] = []
     for name in (name for name in later.free if name in earlier.free):
         before, after = (np.log(fit.draws[name]) if name in logged else fit.draws[name] for fit in (earlier, later))
-        medians = {"before": earlier.nodes[name]["median"], "after": later.nodes[name]["median"]}
         rows.append(
             {
                 "node": name,
-                **medians,
+                "before": earlier.nodes[name]["median"],
+                "after": later.nodes[name]["median"],
                 "shift": (after.mean() - before.mean()) / before.std(),
                 "narrowed_to": after.std() / before.std(),
             }

@@ -15,15 +15,13 @@ sys.path.insert(0, str(HERE.parent))
 
 from paths import LOADING, paths
 from peers import distribution_of
-from references import surface_life, through_life
+from references import grow_surface, grow_through, surface_life, through_life
 from support import DK, PROBLEMS, RANDOM_PANEL, RATE, ROOT, rates, run_jags, saved
 
 import calib
 from calib.core.workers import workers
-from calib.physics import crack_life, growth
-from calib.physics import surface_life as surface
+from calib.physics import growth
 from calib.physics.surface_cracks import EXACT
-from calib.physics.through_cracks import CENTRE_CRACK
 
 CALIB = [sys.executable, "-m", "calib"]
 
@@ -156,7 +154,7 @@ def centre_cracks():
 
     def ours():
         return on_threads(
-            lambda rows: crack_life.grow(CENTRE_CRACK, law, stress[rows], 0.1524, a0[rows], np.inf, 35.0)[0], count
+            lambda rows: grow_through("centre-crack", law, stress[rows], 0.1524, a0[rows], np.inf, 35.0)[0], count
         )
 
     def theirs():
@@ -164,7 +162,7 @@ def centre_cracks():
             a0[:30_000], stress[:30_000], fracture.CenterCrack(0.1524), fracture.ParisLaw(6e-11, 3.2), 35.0
         ).cycles_to_failure
 
-    exact = np.array([through_life(CENTRE_CRACK, law, stress[i], 0.1524, a0[i], 35.0) for i in range(50)])
+    exact = np.array([through_life("centre-crack", law, stress[i], 0.1524, a0[i], 35.0) for i in range(50)])
     errors = [np.abs(lives()[:50] / exact - 1).max() for lives in (ours, theirs)]
     speeds = count / seconds(ours), 30_000 / seconds(theirs)
     row(
@@ -187,7 +185,7 @@ def twin_cracks():
         return a0[rows], 1.25 * a0[rows], gap[rows], 0.01, 0.1, stress[rows], 0.0, 8e-3, np.inf
 
     def ours():
-        return on_threads(lambda rows: surface.grow(law, law, sizes(rows), EXACT).life, count)
+        return on_threads(lambda rows: grow_surface(law, law, sizes(rows), EXACT).life, count)
 
     def theirs(tolerance):
         return np.array([surface_life(law, law, sizes(i), tolerance)[0] for i in range(40)])

@@ -1,22 +1,21 @@
 import numpy as np
 import pytest
-from references import surface_life, through_life
+from references import grow_surface, grow_through, part_under, surface_life, through_life
 
-from calib.physics import crack_life, growth
-from calib.physics import surface_life as surface
+from calib.physics import growth
+from calib.physics.geometries import GEOMETRIES
 from calib.physics.growth import Law
 from calib.physics.surface_cracks import EXACT, NO_INTERACTION
-from calib.physics.through_cracks import CENTRE_CRACK, COMPACT, DOUBLE_EDGE, INFINITE_PLATE
 
 
-@pytest.mark.parametrize("shape", [INFINITE_PLATE, CENTRE_CRACK, COMPACT, DOUBLE_EDGE])
+@pytest.mark.parametrize("shape", ["infinite-plate", "centre-crack", "compact", "double-edge-notch"])
 def test_through_cracks_match_scipy_to_1e4(shape):
     """This also ties the kernel's copy of the rate to `Law.log_rate`, which the likelihoods use."""
-    rng = np.random.default_rng(shape)
+    rng = np.random.default_rng(len(shape))
     for case in range(60):
-        a0 = rng.uniform(0.02, 0.05) if shape == COMPACT else 10 ** rng.uniform(-5.5, -2)
-        stress, n, K_Ic = rng.uniform(3, 10) if shape == COMPACT else rng.uniform(40, 120), rng.uniform(1, 8), 60.0
-        K0 = stress * crack_life.unit_intensity(shape, a0, 0.1)
+        a0 = rng.uniform(0.02, 0.05) if shape == "compact" else 10 ** rng.uniform(-5.5, -2)
+        stress, n, K_Ic = rng.uniform(3, 10) if shape == "compact" else rng.uniform(40, 120), rng.uniform(1, 8), 60.0
+        K0 = GEOMETRIES[shape]().greatest_K(a0, part_under(stress, 0.1))
         law = [
             Law(-24.0, n),
             Law(-24.0, n, K0 * rng.uniform(0.3, 0.9999), 0.5, 55.0, 1.0),
@@ -24,23 +23,23 @@ def test_through_cracks_match_scipy_to_1e4(shape):
         ][case % 3]
         K_Ic = 1e4 if case % 4 == 0 else K_Ic
         expected = through_life(shape, law, stress, 0.1, a0, K_Ic)
-        assert crack_life.grow(shape, law, stress, 0.1, a0, np.inf, K_Ic)[0] == pytest.approx(expected, rel=1e-4)
+        assert grow_through(shape, law, stress, 0.1, a0, np.inf, K_Ic)[0] == pytest.approx(expected, rel=1e-4)
 
 
 def test_closed_form_for_an_infinite_plate():
-    life, _ = crack_life.grow(INFINITE_PLATE, growth.paris(1e-11, 3.0, 0.0), 100.0, 1.0, 1e-3, 0.02, np.inf)
+    life, _ = grow_through("infinite-plate", growth.paris(1e-11, 3.0, 0.0), 100.0, 1.0, 1e-3, 0.02, np.inf)
     assert life == pytest.approx(2 * (1e-3**-0.5 - 0.02**-0.5) / (1e-11 * 100**3 * np.pi**1.5), rel=1e-9)
 
 
 def test_critical_and_dormant_cracks_are_results():
     stress, a0 = np.array([900.0, 100, 0, -50, 10]), np.array([0.01, 0.06, 0.01, 0.01, 0.01])
-    life, _ = crack_life.grow(CENTRE_CRACK, Law(-24.0, 3.0, 4.0, 0.5), stress, 0.1, a0, np.inf, 35.0)
+    life, _ = grow_through("centre-crack", Law(-24.0, 3.0, 4.0, 0.5), stress, 0.1, a0, np.inf, 35.0)
     assert life.tolist() == [0, 0, np.inf, np.inf, np.inf]
 
 
 def grown(gap=np.nan, stress=200.0, R=0.1, a0=1.6e-3, width=0.1, table=EXACT):
     law = growth.walker(2.88e-10, 1.785, 0.6473, R)
-    return surface.grow(law, law, (a0, 2e-3, gap, 0.01, width, stress, 0.0, 8e-3, np.inf), table)
+    return grow_surface(law, law, (a0, 2e-3, gap, 0.01, width, stress, 0.0, 8e-3, np.inf), table)
 
 
 def test_checked_life_of_a_surface_crack():
@@ -65,7 +64,7 @@ def test_surface_cracks_match_solve_ivp_to_1e3():
             rng.choice([8e-3, np.inf]),
             K_Ic,
         )
-        found = surface.grow(before, after, sizes, EXACT)
+        found = grow_surface(before, after, sizes, EXACT)
         np.testing.assert_allclose(
             [found.life, found.coalescence, found.ligament],
             surface_life(before, after, sizes),

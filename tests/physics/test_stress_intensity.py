@@ -3,13 +3,13 @@ import pytest
 from scipy.special import ellipe, ellipk
 
 from calib.physics import defects, growth, reduction
+from calib.physics.geometries import GEOMETRIES
 from calib.physics.surface_cracks import collinear_interaction, newman_raju
-from calib.physics.through_cracks import COMPACT, DOUBLE_EDGE, unit_intensity
 
 
 def test_through_cracks():
-    assert unit_intensity(COMPACT, 0.5, 1.0) == pytest.approx(9.65908, abs=1e-5)
-    assert unit_intensity(DOUBLE_EDGE, 0.25, 1.0) / 0.5 == pytest.approx(1.98 + 0.18 - 0.53 + 0.4275)
+    assert GEOMETRIES["compact"].intensity(0.5, 1.0, 1.0, 1.0) == pytest.approx(9.65908, abs=1e-5)
+    assert GEOMETRIES["double-edge-notch"].intensity(0.25, 1.0, 1.0) / 0.5 == pytest.approx(1.98 + 0.18 - 0.53 + 0.4275)
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ from support import DATA, PANEL, levels
 import calib
 from calib import InputError
 from calib.physics.growth import Law
-from calib.physics.through_cracks import CENTRE_CRACK, COMPACT
 
 WALKER = {"C": 6e-11, "n": 3.2, "lambda": 0.6}
 LAW = Law(np.log(6e-11 * 0.9 ** (0.6 * 3.2)), 3.2)
@@ -41,7 +40,7 @@ def life(model, inputs, **keys):
 
 def test_constants_give_the_deterministic_life():
     risk = calib.propagate("crack-growth", geometry="centre-crack", inputs=PANEL | WALKER, at=[1e4, 1e6])
-    assert risk.life["median"] == pytest.approx(through_life(CENTRE_CRACK, LAW, 100, 0.1524, 1e-3, 35), rel=1e-4)
+    assert risk.life["median"] == pytest.approx(through_life("centre-crack", LAW, 100, 0.1524, 1e-3, 35), rel=1e-4)
     assert [point["pf"] for point in risk.curve] == [0, 1]
     compact = {
         "a0": "12 mm",
@@ -52,7 +51,7 @@ def test_constants_give_the_deterministic_life():
         "K_Ic": "35 MPa√m",
     }
     assert life("crack-growth", compact | WALKER, geometry="compact") == pytest.approx(
-        through_life(COMPACT, LAW, 8, 0.05, 0.012, 35), rel=1e-4
+        through_life("compact", LAW, 8, 0.05, 0.012, 35), rel=1e-4
     )
 
 
@@ -83,7 +82,7 @@ def test_the_same_life_in_si_and_us_units():
 )
 def test_forman_and_nasgro_propagate(parameters, law):
     assert life("crack-growth", PANEL | parameters, geometry="centre-crack") == pytest.approx(
-        through_life(CENTRE_CRACK, law, 100, 0.1524, 1e-3, 35), rel=1e-4
+        through_life("centre-crack", law, 100, 0.1524, 1e-3, 35), rel=1e-4
     )
 
 

@@ -1,17 +1,22 @@
 """Every bundled study runs, gives what its paper or its truth says, and has a report that shows in a browser."""
 
+import json
 import shutil
 import subprocess
 import sys
 from functools import cache
 
+import jsonschema
 import numpy as np
 import pytest
+import recorded
+import schema
 from playwright.sync_api import sync_playwright
 from scipy import stats
-from support import DATA, ROOT, cli, levels
+from support import DATA, FIXTURES, ROOT, cli, levels
 
 import calib
+from calib.studies.agreement import differing
 
 NAMES = sorted(path.stem for path in (ROOT / "models").glob("*.toml"))
 
@@ -43,6 +48,24 @@ def test_it_runs_soundly_to_a_report(ran, name):
         )
         assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
         assert [url for url in requests if not url.startswith("data:")] == [page.url]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_it_gives_its_recorded_results_in_the_published_layout(ran, name):
+    results, before = ran(name).results, json.loads(recorded.FILE.read_text())[name]
+    jsonschema.validate(results, json.loads(schema.FILE.read_text()))
+    assert list(differing(overlaid(results, before), results)) == []
+
+
+def overlaid(whole, some):
+    if isinstance(some, dict):
+        return whole | {key: overlaid(whole[key], value) for key, value in some.items()}
+    return [overlaid(*pair) for pair in zip(whole, some, strict=True)] if isinstance(some, list) else some
+
+
+def test_the_schema_is_current_and_holds_for_the_first_release():
+    assert json.loads(schema.FILE.read_text()) == schema.schema(), "run make schema"
+    jsonschema.validate(calib.load(FIXTURES / "format-1").results, schema.schema())
 
 
 def test_pipeline_steel_is_the_papers_workflow(ran):

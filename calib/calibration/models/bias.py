@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from calib.calibration.model import Data, Parameter, scatter
+from calib.calibration.model import Parameter, scatter
 from calib.calibration.regression import SPECIMENS, Model
 from calib.core.arrays import Namespace
 from calib.core.options import Option
-from calib.core.records import Array, Finding, Record, Values
+from calib.core.records import Array, Data, Figures, Finding, Tensor, Values
 from calib.physics.scatter_shapes import skewed_noise, skewed_score, weibull_noise, weibull_terms
 from calib.tables.table import AS_GIVEN, SPECIMEN, Column, Table
 
@@ -31,6 +31,7 @@ class Bias(Model):
     equation = "observed/predicted ~ LogNormal(b_m − b_e, √(s_m² + s_e²)), and F_m ~ LogNormal(b_m, s_m)"
     response = "observed"
     x_axis = "predicted"
+    needs_validation = False
     options = (MEASUREMENT_BIAS, MEASUREMENT_ERROR, SPECIMENS)
     columns = (
         Column("predicted", AS_GIVEN, "The model's prediction", above=0),
@@ -57,7 +58,7 @@ class Bias(Model):
         d |= {name: table[name] for name in (RELATIVE, *SKEWED) if name in table}
         return d | {"censor": table[CENSOR]} if CENSOR in table and np.any(table[CENSOR]) else d
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         facts = super().learn(table, given_priors)
         if self.settings.get("knows_specimen_scatter") and "specimen" in table:
             facts["has_specimens"] = True  # the priors tell the two scatters apart, even if these rows cannot
@@ -67,14 +68,14 @@ class Bias(Model):
         ratios = np.log(d["y"] / d["predicted"])
         return {"b_m": ratios.mean(), "s_m": ratios.std() + 0.01, "s_within": ratios.std() + 0.01}
 
-    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return xp.log(d["predicted"]) + p["b_m"] - d["b_e"]
 
-    def spread(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def spread(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         own = p["s_within" if self.has_specimens else "s_m"] * d.get(RELATIVE, 1.0)
         return xp.sqrt(own**2 + d["s_e"] ** 2)
 
-    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         if self.likelihood not in ("weibull", "skewed"):
             return super().log_likelihood({**p, "nu": d.get("nu")}, d, xp)
         spread, side = self.spread(p, d, xp), d.get("censor", 0.0)

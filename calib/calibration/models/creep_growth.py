@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from calib.calibration.charts import axis
-from calib.calibration.model import Data, Parameter
+from calib.calibration.model import Parameter
 from calib.calibration.regression import LIKELIHOOD, SPECIMENS, Model, least_squares
 from calib.core.arrays import NUMPY, Namespace
 from calib.core.errors import InputError, listed
-from calib.core.options import Option
-from calib.core.records import Array, Chart, Exhibit, Finding, Record, Series, Values
+from calib.core.options import Option, Settings
+from calib.core.records import Array, Chart, Data, Exhibit, Figures, Finding, Series, Tensor, Values
 from calib.core.units import STRESS_INTENSITY
 from calib.physics.growth import CREEP_K0, GAS_CONSTANT, Law, creep
 from calib.tables.table import NOT_NEGATIVE, SPECIMEN, Column, Table
@@ -47,6 +47,7 @@ class CreepGrowth(Model):
     kind = "creep-growth"
     quantity = "rate"
     response = "dadt"
+    shown_with = {"has_specimens": True}
     additive_scatter_prior = "LogNormal(median=1e-8, sd_log=5)"
     options = (
         LIKELIHOOD,
@@ -54,7 +55,7 @@ class CreepGrowth(Model):
         Option("law", "The Q parameter, or the C* correlation", default="q", choices=("q", "c-star")),
     )
 
-    def __init__(self, settings: Record) -> None:
+    def __init__(self, settings: Settings) -> None:
         self.is_q = settings["law"] == "q"
         self.holds: list[str] = settings.get("holds", [])
         self.x_axis = "" if self.is_q else "C_star"
@@ -88,13 +89,16 @@ class CreepGrowth(Model):
             replace(p, name=p.name + suffix) for suffix in self.suffixes for p in (_Q_LAW if self.is_q else _C_STAR_LAW)
         ]
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         holds = [_hold_name(hold) for hold in np.unique(table["hold_time"])] if "hold_time" in table else []
         if len(holds) > 8:
             raise InputError(
                 f"there are {len(holds)} hold times, and each gets its own law. Round them to eight or fewer."
             )
-        return super().learn(table, given_priors) | {"holds": holds, "conditions": ["hold_time"] * (len(holds) > 1)}
+        return super().learn(table, given_priors) | {
+            "holds": holds,
+            "conditions": ["hold_time"] if len(holds) > 1 else [],
+        }
 
     def prepare(self, table: Values) -> Data:
         d = super().prepare(table)
@@ -111,7 +115,7 @@ class CreepGrowth(Model):
                 ].reshape(np.shape(times))
         return d
 
-    def _for_rows(self, name: str, p: Values, d: Values) -> Array:
+    def _for_rows(self, name: str, p: Values, d: Values) -> Tensor:
         if len(self.suffixes) == 1:
             return p[name]
         return sum(p[name + suffix] * d[f"hold_{number}"] for number, suffix in enumerate(self.suffixes))
@@ -120,7 +124,7 @@ class CreepGrowth(Model):
         B, m, n, df1, df2 = (self._for_rows(name, p, d) for name in CONSTANTS)
         return creep(B, m, n, df1, df2, d["stress"], d["temperature"], xp)
 
-    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         if self.is_q:
             return self.law(p, d, xp).log_rate(d["K"], xp)
         return xp.log(self._for_rows("D", p, d)) + self._for_rows("phi", p, d) * xp.log(d["C_star"])

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from calib.calibration.model import Data
 from calib.calibration.models.defect_sizes import EXTENT, TARGETS, DefectSizes, gumbel_parameters
 from calib.calibration.regression import Model
 from calib.core.arrays import Namespace
-from calib.core.options import TINY, Option
-from calib.core.records import Array, Values
+from calib.core.inputs import TINY
+from calib.core.options import Option
+from calib.core.records import Array, Data, Tensor, Values
 
 BLOCK = Option("inspected", "The area or volume of one block", "number", unit=EXTENT, lower=TINY)
 
@@ -31,8 +31,8 @@ class DefectMaxima(DefectSizes, Model):
     def start(self, d: Data) -> dict[str, float]:
         return {"loc": float(np.median(d["y"])), "scale": float(np.std(d["y"]))}
 
-    def curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return p["loc"]
 
-    def spread(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def spread(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return p["scale"]

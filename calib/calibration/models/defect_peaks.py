@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.calibration.model import Data, Parameter
+from calib.calibration.model import Noises, Parameter
 from calib.calibration.models.defect_sizes import EXTENT, TARGETS, DefectSizes, gumbel_parameters
 from calib.core.arrays import NUMPY, Namespace
 from calib.core.errors import InputError
-from calib.core.options import TINY, Option
-from calib.core.records import Array, Finding, Record, Values
+from calib.core.inputs import TINY
+from calib.core.options import Option, Settings
+from calib.core.records import Array, Data, Figures, Finding, Tensor, Values
 from calib.tables.table import Table
 
 
@@ -19,6 +20,7 @@ class DefectPeaks(DefectSizes):
 
     name = "defect-peaks"
     equation = "F(x) = 1 − exp(−(x − threshold)/scale), and their number ~ Poisson(density · inspected)"
+    shown_with = {"per": "m^2"}
     options = (
         Option("threshold", "The size above which every defect is found", "number", unit="m", lower=0, required=True),
         Option(
@@ -31,7 +33,7 @@ class DefectPeaks(DefectSizes):
         TARGETS,
     )
 
-    def __init__(self, settings: Record) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self.parameters = [replace(gumbel_parameters()[1], help="Mean excess over the threshold")]
         if per := settings.get("per"):
@@ -49,9 +51,13 @@ class DefectPeaks(DefectSizes):
         )
         return replace(table.take(above), findings=(*table.findings, note))
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         # Holding rows out leaves fewer defects, and so a matching part of the extent.
         return {"per": self.settings["inspected"] and self.settings["inspected"][1], "share": table.share}
+
+    @property
+    def extent_option(self) -> str | None:
+        return "inspected" if self.settings.get("per") else None
 
     def constants(self) -> dict[str, float]:
         return {"threshold": self.settings["threshold"]}
@@ -63,13 +69,13 @@ class DefectPeaks(DefectSizes):
     def start(self, d: Data) -> dict[str, float]:
         return {"scale": float(np.mean(d["y"] - d["threshold"])), "density": len(d["y"]) / d["extent"]}
 
-    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return (d["threshold"] - d["y"]) / p["scale"] - xp.log(p["scale"])
 
-    def log_likelihood_of_count(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_likelihood_of_count(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return d["y"].shape[0] * xp.log(p["density"]) - p["density"] * d["extent"] if "density" in p else 0.0
 
-    def simulate(self, p: Values, d: Data, z: Array) -> Array:
+    def simulate(self, p: Values, d: Data, z: Noises) -> Array:
         return d["threshold"] - p["scale"] * NUMPY.log_ndtr(-z[0])
 
     def populations(self, p: Values) -> list[tuple[Array, Array]]:

@@ -7,8 +7,9 @@ import numpy as np
 from calib.calibration.charts import credible, interval, median_ranks
 from calib.calibration.model import ModelBase, Parameter
 from calib.core.errors import InputError
-from calib.core.options import TINY, Option
-from calib.core.records import Array, Chart, Exhibit, Record, Series, Values
+from calib.core.inputs import TINY
+from calib.core.options import Option
+from calib.core.records import Array, Chart, Exhibit, Figures, Series, Values
 from calib.tables.table import Column, Table
 
 EXTENT = ("m^2", "m^3")
@@ -61,12 +62,12 @@ class DefectSizes(ModelBase):
             size = size + np.log(total * period) * total / sum(count / scale for count, scale in counts)
         return size
 
-    def estimates(self, table: Table, p: Values) -> Record:
+    def estimates(self, table: Table, p: Values) -> Figures:
         periods = (10, 100, 1000, 10_000)
         levels = [
             {
                 "return_period": T,
-                **interval(self.return_level(p, np.exp(self.plotting_position(1 - 1 / T)))),
+                **interval(self.return_level(p, np.exp(self.plotting_position(np.array(1 - 1 / T))))),
                 "unit": "m",
             }
             for T in periods

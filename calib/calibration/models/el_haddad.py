@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from calib.calibration.charts import axis, credible, span
-from calib.calibration.model import Data, Parameter, scatter
+from calib.calibration.model import Parameter, scatter
 from calib.calibration.regression import Model, least_squares
 from calib.core.arrays import Namespace
 from calib.core.errors import InputError
-from calib.core.records import Array, Chart, Exhibit, Record, Series, Values
+from calib.core.records import Array, Chart, Data, Exhibit, Figures, Series, Tensor, Values
 from calib.core.units import STRESS_INTENSITY
 from calib.physics.defects import el_haddad, short_crack_threshold
 from calib.tables.table import NOT_NEGATIVE, RUNOUT, Column, Table
@@ -40,7 +40,7 @@ class ElHaddad(Model):
         Parameter("dK_th", unit=STRESS_INTENSITY, help="Threshold of long cracks"),
     )
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         if len(np.unique(table["size"])) < 2 and not {"limit", "size0"} & set(given_priors):
             raise InputError(
                 "one defect size cannot separate limit from size0. Add other sizes, or give one of them a prior."
@@ -63,7 +63,7 @@ class ElHaddad(Model):
     def start(self, d: Data) -> dict[str, float]:
         return {"limit": float(d["y"].max()), "s": 0.2}
 
-    def curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return el_haddad(p["limit"], p["size0"], d["size"])
 
     def derive(self, p: Values, z: Array) -> dict[str, Array]:

@@ -5,11 +5,11 @@ from functools import cache
 
 import numpy as np
 
-from calib.calibration.model import Data, Parameter, scatter
+from calib.calibration.model import Noises, Parameter, scatter
 from calib.calibration.models.life import CYCLES, LIFE_OPTIONS, STRESS, LifeModel
 from calib.calibration.regression import least_squares
 from calib.core.arrays import NUMPY, Namespace
-from calib.core.records import Array, Record, Values
+from calib.core.records import Array, Data, Figures, Tensor, Values
 from calib.tables.table import RUNOUT, Table
 
 _THOUSAND = 1000.0
@@ -43,7 +43,7 @@ class FatigueLimit(LifeModel):
     )
     shaped_last = ("b1", "b0", "sigma_gamma")
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         self.require_stresses(table, 3, given_priors, "b1")
         return self.learn_lives(table)
 
@@ -66,7 +66,7 @@ class FatigueLimit(LifeModel):
         (b0, b1), s = least_squares(np.log(lives / _THOUSAND), np.log(stress - limit))
         return {"b0": b0, "b1": b1, "sigma": s, "mu_gamma": np.log(limit)}
 
-    def offset(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
+    def offset(self, name: str, p: Values, d: Data, xp: Namespace) -> Tensor:
         # The sampler sees the life, the slope and the limit's effect on life at the centre of the data.
         if name not in self.shaped_last:
             return 0.0
@@ -78,7 +78,7 @@ class FatigueLimit(LifeModel):
     def derive(self, p: Values, z: Array) -> dict[str, Array]:
         return {"limit": np.exp(p["mu_gamma"])}
 
-    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         z, jacobian, weights = _nodes(p, d["stress"], d["y"], 14, xp)
         stopped = xp.expand(d["censor"])
         terms = stopped * xp.erfc(z / 2**0.5) / 2 + (1 - stopped) * jacobian * xp.exp(xp.log_density("normal", z))
@@ -91,7 +91,7 @@ class FatigueLimit(LifeModel):
     def widened(self, p: Values, factor: Array) -> dict[str, Array]:
         return {name: p[name] * factor for name in ("sigma", "sigma_gamma")}
 
-    def simulate(self, p: Values, d: Data, z: Array) -> Array:
+    def simulate(self, p: Values, d: Data, z: Noises) -> Array:
         excess = d["stress"] - np.exp(p["mu_gamma"] + p["sigma_gamma"] * z[1])
         with np.errstate(divide="ignore", over="ignore"):
             return _THOUSAND * np.exp(p["b0"] + p["b1"] * np.log(np.maximum(excess, 0.0)) + p["sigma"] * z[0])
@@ -104,7 +104,7 @@ def _rule(count: int) -> tuple[Array, Array, Array]:
     return np.tile(nodes, 2), np.tile(weights / weights.sum(), 2), np.repeat([1.0, -1.0], count)
 
 
-def _nodes(p: Values, stress: Array, life: Array, count: int, xp: Namespace) -> tuple[Array, Array, Array]:
+def _nodes(p: Values, stress: Tensor, life: Tensor, count: int, xp: Namespace) -> tuple[Tensor, Tensor, Tensor]:
     """At each node: the other scatter's standard normal value that gives this life, its slope in ln N, and a weight.
 
     Either scatter can be far the narrower. One rule integrates over that of the limit and one over that of life, each

@@ -1,16 +1,16 @@
 """A user's own curve, written as an expression."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from calib.calibration.model import Data, Parameter
+from calib.calibration.model import Parameter
 from calib.calibration.regression import LIKELIHOOD, SPECIMENS, Model
 from calib.core.arrays import Namespace
 from calib.core.errors import InputError, place
 from calib.core.expressions import parse_expression
-from calib.core.options import Option
-from calib.core.records import Array, Record, Values
+from calib.core.options import Given, Option, Settings
+from calib.core.records import Data, Figures, Tensor, Values
 from calib.tables.table import SPECIMEN, WORKING, Column, Table
 
 _RESERVED = {
@@ -32,6 +32,7 @@ class Formula(Model):
     """Any curve. Names in `mean` that have a prior are parameters; the others are columns, in working units."""
 
     name = "formula"
+    shown_with = {"has_specimens": True}
     equation = "response = mean, with scatter"
     options = (
         Option("mean", "The curve, such as 'A * load**k'", required=True),
@@ -46,7 +47,7 @@ class Formula(Model):
         SPECIMENS,
     )
 
-    def __init__(self, settings: Record) -> None:
+    def __init__(self, settings: Settings) -> None:
         with place("mean"):
             self.mean = parse_expression(settings.get("mean") or "a")
         self.response, self.quantity = settings["response"], settings["quantity"]
@@ -74,9 +75,9 @@ class Formula(Model):
         super().__init__(settings)
 
     @classmethod
-    def from_options(cls, options: Record, priors: Mapping[str, object]) -> "Formula":
+    def from_options(cls, options: Settings, priors: Given) -> "Formula":
         logged = [name for name, prior in priors.items() if str(prior).lower().startswith("lognormal")]
-        return cls(options | {"has_prior": sorted(set(priors) - _RESERVED), "has_lognormal_prior": logged})
+        return cls({**options} | {"has_prior": sorted(set(priors) - _RESERVED), "has_lognormal_prior": logged})
 
     def curve_parameters(self) -> Sequence[Parameter]:
         logged = self.settings.get("has_lognormal_prior", ())
@@ -86,7 +87,7 @@ class Formula(Model):
         unit = self.settings.get("unit", "")
         return [replace(p, unit=unit) if p.unit == WORKING else p for p in super().scatter_parameters()]
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         return super().learn(table, given_priors) | {"unit": table.units[self.response]}
 
     def prepare(self, table: Values) -> Data:
@@ -95,7 +96,7 @@ class Formula(Model):
         d |= {f"column {name}": table[name] for name in self.inputs}
         return d | {"y": table[self.response]} if self.response in table else d
 
-    def curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return self.mean(
             {name: d[f"column {name}"] for name in self.inputs} | {name: p[name] for name in self.unknowns}, xp
         )

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from calib.calibration.model import Data, Parameter
+from calib.calibration.model import Parameter
 from calib.calibration.regression import Model, least_squares
 from calib.core.arrays import NUMPY, Namespace
-from calib.core.records import Array, Finding, Record, Values
+from calib.core.records import Data, Figures, Finding, Tensor, Values
 from calib.core.units import STRESS_INTENSITY
 from calib.physics.growth import Law
 from calib.tables.table import SPECIMEN, Column, Table
@@ -33,6 +33,8 @@ class GrowthRate(Model):
     curves_by = "R"
     columns = (DELTA_K, RATIO, RATE, SPECIMEN, PHASE)
     additive_scatter_prior = "LogNormal(median=1e-7, sd_log=5)"
+    power_of_K = "n"
+    shown_with = {"has_specimens": True}
     below_zero = ""
     """How the law treats R < 0."""
 
@@ -40,14 +42,10 @@ class GrowthRate(Model):
         """The law at the load ratios in `d`, which `prepare` has been through."""
         raise NotImplementedError
 
-    def power_of_K(self, p: Values) -> Array:
-        """The power of the unit of K in the unit of C."""
-        return p["n"]
-
-    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return self.law(p, d, xp).log_rate(d["dK"] / (1 - d["R"]), xp)
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         return super().learn(table, given_priors) | {"has_negative_R": bool(np.any(table.get("R", 0) < 0))}
 
     def start(self, d: Data) -> dict[str, float]:

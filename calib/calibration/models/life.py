@@ -5,11 +5,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from calib.calibration.charts import axis, credible, interval, span
-from calib.calibration.model import Data, ModelBase
+from calib.calibration.model import ModelBase
 from calib.core.arrays import NUMPY
 from calib.core.errors import InputError
 from calib.core.options import Option
-from calib.core.records import Array, Chart, Exhibit, Record, Series, Values
+from calib.core.records import Array, Chart, Data, Exhibit, Figures, Series, Values
 from calib.tables.headers import key, split_header
 from calib.tables.table import Column, Table
 
@@ -44,7 +44,8 @@ def kind_in_header(header: str, stated: str | None) -> str | None:
     """The kind of stress that was stated, or else that the header names."""
     name = key(split_header(header)[0])
     said = [kind for kind, signs in _KIND_WORDS.items() if any(sign in name for sign in signs)]
-    said += ["amplitude"] * (name in ("sa", "sigmaa", "σa"))
+    if name in ("sa", "sigmaa", "σa"):
+        said.append("amplitude")
     if stated and said and stated not in said:
         raise InputError(f"stress_kind is {stated}, but the header is '{header}'. Correct one of them.")
     return stated or (said[0] if len(said) == 1 else None)
@@ -54,6 +55,7 @@ class LifeModel(ModelBase):
     kind = "life"
     quantity = "life"
     response = "cycles"
+    can_be_planned = True
     spans_stresses = True
     """Whether it predicts between the tested stresses."""
 
@@ -83,7 +85,7 @@ class LifeModel(ModelBase):
                 f"{table.source} gives the stress {found}, but the fit is in stress {fitted}. Convert the column."
             )
 
-    def learn_lives(self, table: Table) -> Record:
+    def learn_lives(self, table: Table) -> Figures:
         kind = kind_in_header(table.header("stress"), self.settings["stress_kind"])
         return {"stress_kind": kind, "life_unit": table.units["cycles"]}
 
@@ -102,7 +104,7 @@ class LifeModel(ModelBase):
         chosen = levels if len(levels) <= most else np.quantile(levels, np.linspace(0, 1, most), method="nearest")
         return [{"stress": np.array([level])} for level in chosen]
 
-    def estimates(self, table: Table, p: Values) -> Record:
+    def estimates(self, table: Table, p: Values) -> Figures:
         rows, sure = [], self.settings["credibility"]
         for condition in self.shown_stresses(table, 8 if self.spans_stresses else 100):
             for survival in self.settings["survival"]:

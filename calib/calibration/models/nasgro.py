@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from calib.calibration.model import Data, Parameter
+from calib.calibration.model import Parameter
 from calib.calibration.models.growth_rate import COEFFICIENT, EXPONENT, TOUGHNESS, GrowthRate
 from calib.calibration.regression import LIKELIHOOD, SPECIMENS
 from calib.core.arrays import NUMPY, Namespace
 from calib.core.options import Option
-from calib.core.records import Array, Values
+from calib.core.records import Data, Tensor, Values
 from calib.core.units import STRESS_INTENSITY
 from calib.physics.growth import Law, nasgro, nasgro_threshold, newman_opening
 
@@ -53,12 +53,12 @@ class Nasgro(GrowthRate):
             "dK_th": 0.7 * float(d["dK"].min()),
         }
 
-    def floor(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
+    def floor(self, name: str, p: Values, d: Data, xp: Namespace) -> Tensor:
         return xp.max(d["dK"] / (1 - d["R"])) if name == "K_c" else None
 
-    def ceiling(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
+    def ceiling(self, name: str, p: Values, d: Data, xp: Namespace) -> Tensor:
         return xp.least(d["dK"] / (1 - d["R"]) / _threshold(p, d)) if name == "dK_th" else None
 
 
-def _threshold(p: Values, d: Values) -> Array:
+def _threshold(p: Values, d: Values) -> Tensor:
     return nasgro_threshold(p["C_th"], d["R"], d["opening"], d["opening_at_zero"])

@@ -2,10 +2,9 @@
 
 from dataclasses import replace
 
-from calib.calibration.model import Data
 from calib.calibration.models.growth_rate import COEFFICIENT, DELTA_K, EXPONENT, PHASE, RATE, RATIO, GrowthRate
 from calib.core.arrays import NUMPY, Namespace
-from calib.core.records import Values
+from calib.core.records import Data, Values
 from calib.physics.growth import Law, paris
 from calib.tables.table import SPECIMEN
 
@@ -23,6 +22,7 @@ class Paris(GrowthRate):
         PHASE,
     )
     parameters = (COEFFICIENT, EXPONENT)
+    family_parameters = ("C", "n")
     below_zero = "The full range ΔK drives them."
 
     def prepare(self, table: Values) -> Data:

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.calibration.model import Data, Parameter
+from calib.calibration.model import Parameter
 from calib.calibration.regression import LIKELIHOOD, SPECIMENS, Model
 from calib.core.arrays import Namespace
-from calib.core.options import TINY, Option
-from calib.core.records import Array, Finding, Record, Values, graded
+from calib.core.inputs import TINY
+from calib.core.options import Option
+from calib.core.records import Data, Figures, Finding, Tensor, Values, graded
 from calib.physics.pitting import FARADAY_EXPONENT, current, dissolution, pit_depth
 from calib.tables.table import SPECIMEN, Column, Table, numbered
 
@@ -31,6 +32,7 @@ class PitGrowth(Model):
     quantity = "depth"
     response = "depth"
     x_axis = "time"
+    shown_with = {"has_specimens": True}
     curves_by = "temperature"
     additive_scatter_prior = "LogNormal(median=1e-5, sd_log=3)"
     options = (
@@ -68,7 +70,8 @@ class PitGrowth(Model):
             "dH", "Normal(mean=40, sd=40) kJ/mol", "J/mol", "Activation energy; needs two or more temperatures"
         )
         exponent = Parameter("exponent", "LogNormal(median=0.333, sd_log=0.7)", help="Exponent of time", lower=0)
-        return [I0] + [dH] * self.settings.get("has_dH", True) + [exponent] * self.settings["free_exponent"]
+        parameters = [I0, dH] if self.settings.get("has_dH", True) else [I0]
+        return [*parameters, exponent] if self.settings["free_exponent"] else parameters
 
     def scatter_parameters(self) -> Sequence[Parameter]:
         return [
@@ -76,7 +79,7 @@ class PitGrowth(Model):
             for p in super().scatter_parameters()
         ]
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         reference = self.settings["reference_temperature"]
         tested = table.get("temperature", np.array([reference or ROOM_TEMPERATURE]))
         varies = bool(np.ptp(tested) > 0.5)
@@ -108,7 +111,7 @@ class PitGrowth(Model):
     def start(self, d: Data) -> dict[str, float]:
         return {"I0": float(np.median(d["y"] ** 3 / (d["dissolution"] * d["time"]))), "dH": 0.0}
 
-    def curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         amperes = current(p["I0"], p.get("dH", 0.0), d["temperature"], d["reference_temperature"], xp)
         return pit_depth(d["time"], d["a0"], d["dissolution"] * amperes, p.get("exponent", FARADAY_EXPONENT))
 
@@ -136,7 +139,7 @@ class PitGrowth(Model):
         error = np.sqrt(np.sum((y - slope * x) ** 2) / freedom / (x @ x))
         chance = 2 * student.sf(abs(slope) / error, freedom)
         if chance < 0.01:
-            exponent = FARADAY_EXPONENT + slope
+            exponent = float(FARADAY_EXPONENT + slope)
             message = f"The cube-root law fits badly: depth grows as t^{exponent:.2f} (± {error:.2f}), not t^(1/3)."
             yield Finding(
                 "misfit",

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.calibration.model import Data, Parameter
+from calib.calibration.model import Parameter
 from calib.calibration.regression import SPECIMENS, Model, least_squares
 from calib.core.arrays import Namespace
 from calib.core.errors import InputError
-from calib.core.options import TINY, Option
-from calib.core.records import Array, Finding, Values
+from calib.core.inputs import TINY
+from calib.core.options import Option
+from calib.core.records import Data, Finding, Tensor, Values
 from calib.core.units import STRESS_INTENSITY
 from calib.physics.growth import stress_corrosion
 from calib.tables.table import NOT_NEGATIVE, SPECIMEN, Column, Table
@@ -54,6 +55,8 @@ class SccGrowth(Model):
         Parameter("K_Iscc", "LogNormal(median=12, sd_log=1.2) MPa*sqrt(m)", STRESS_INTENSITY, "Threshold", 0),
     )
     shaped_last = ("C",)
+    power_of_K = "m"
+    shown_with = {"has_specimens": True}
 
     def select(self, table: Table) -> Table:
         table.refuse(
@@ -94,13 +97,13 @@ class SccGrowth(Model):
         (log_C, m), s = least_squares(np.log(d["y"][growing]), np.log(d["K"][growing] - 0.8 * d["least_K"]))
         return {"C": np.exp(log_C), "m": m, "K_Iscc": 0.8 * d["least_K"], "s": s}
 
-    def ceiling(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
+    def ceiling(self, name: str, p: Values, d: Data, xp: Namespace) -> Tensor:
         return d["least_K"] if name == "K_Iscc" else None
 
-    def offset(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
+    def offset(self, name: str, p: Values, d: Data, xp: Namespace) -> Tensor:
         return -p["m"] * xp.log(d["mean_K"] - p["K_Iscc"]) if name == "C" else 0.0
 
-    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         # exp(−800) is zero, as below the threshold, and unlike −inf it has a gradient.
         return xp.maximum(stress_corrosion(p["C"], p["m"], p["K_Iscc"], xp).log_rate(d["K"], xp), -800.0)
 

@@ -5,11 +5,11 @@ from itertools import combinations
 
 import numpy as np
 
-from calib.calibration.model import Data, Parameter, scatter
+from calib.calibration.model import Parameter, scatter
 from calib.calibration.regression import Model, least_squares
 from calib.core.arrays import Namespace
 from calib.core.errors import InputError
-from calib.core.records import Array, Record, Values
+from calib.core.records import Data, Figures, Tensor, Values
 from calib.tables.table import AS_GIVEN, Column, Table
 
 _READINGS = [f"reading_{number}" for number in range(1, 9)]
@@ -23,6 +23,8 @@ class Sizing(Model):
     response = "difference"
     x_axis = "size"
     options = ()
+    is_measuring_error = True
+    needs_validation = False
     likelihood = "normal"
     columns = [
         Column(name, AS_GIVEN, "One reading of the size", required=i < 2, above=0) for i, name in enumerate(_READINGS)
@@ -43,7 +45,7 @@ class Sizing(Model):
     def response_unit(self, table: Table) -> str:
         return str(self.settings.get("unit", ""))
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         if not self.prepare(table)["y"].any():
             raise InputError("the repeated readings are all equal, so they show no error. Give independent readings.")
         return {"unit": table.units["reading_1"]}
@@ -66,10 +68,10 @@ class Sizing(Model):
         (b, m), s = least_squares(d["y"], d["size"])
         return {"m": m, "b": b, "s": s}
 
-    def curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return p["m"] * d["size"] + p["b"]
 
-    def estimates(self, table: Table, p: Values) -> Record:
+    def estimates(self, table: Table, p: Values) -> Figures:
         readings = np.array([table[name] for name in _READINGS if name in table])
         squares = 2 * readings.var(axis=0, ddof=1)  # the mean squared difference of a pair
         percentages = 1e4 * squares / readings.mean(axis=0) ** 2

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from calib.calibration.model import Data, Parameter, scatter
+from calib.calibration.model import Parameter, scatter
 from calib.calibration.models.life import CYCLES, LIFE_OPTIONS, STRESS, LifeModel
 from calib.calibration.regression import Model, least_squares
 from calib.core.arrays import Namespace
 from calib.core.options import Option
-from calib.core.records import Array, Record, Values
+from calib.core.records import Data, Figures, Tensor, Values
 from calib.tables.table import RUNOUT, Table
 
 
@@ -42,9 +42,9 @@ class SN(LifeModel, Model):
         change = Parameter(
             "scatter_slope", "Normal(mean=0, sd=2)", help="Of ln scatter on ln(S/reference_stress)", is_scatter=True
         )
-        return [main] + [change] * self.settings["varying_scatter"]
+        return [main, change] if self.settings["varying_scatter"] else [main]
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         self.require_stresses(table, 2, given_priors, "slope")
         failures = table["stress"][table["runout"] == 0]
         return self.learn_lives(table) | {
@@ -59,10 +59,10 @@ class SN(LifeModel, Model):
         (intercept, slope), s = least_squares(np.log(d["y"][failed]), np.log(d["stress"][failed]))
         return {"intercept": intercept, "slope": slope, "s": s + 0.3, "shape": 1 / (s + 0.3)}
 
-    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return p["intercept"] + p["slope"] * xp.log(d["stress"])
 
-    def spread(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def spread(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         spread = 1 / p["shape"] if self.likelihood == "weibull" else p["s"]
         if not self.settings["varying_scatter"]:
             return spread

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from calib.calibration.model import Data, Parameter, scatter
+from calib.calibration.model import Noises, Parameter, scatter
 from calib.calibration.models.life import CYCLES, LIFE_OPTIONS, STRESS, LifeModel
 from calib.calibration.regression import least_squares
 from calib.core.arrays import Namespace
 from calib.core.options import Option
-from calib.core.records import Array, Finding, Record, Values
+from calib.core.records import Array, Data, Figures, Finding, Tensor, Values
 from calib.physics import weibull
 from calib.tables.table import RUNOUT, Table
 
@@ -52,7 +52,7 @@ class ThresholdLife(LifeModel):
             lives[later], stopped[later] = end, 1.0
         return replace(table, columns=dict(table) | {"cycles": lives, "runout": stopped})
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         self.require_stresses(table, 2, given_priors, "lambda")
         return self.learn_lives(table)
 
@@ -67,17 +67,17 @@ class ThresholdLife(LifeModel):
             "m": 1.5,
         }
 
-    def ceiling(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
+    def ceiling(self, name: str, p: Values, d: Data, xp: Namespace) -> Tensor:
         if name != "B1":
             return None
         return xp.exp(xp.least(xp.log(d["y"]) + p["lambda"] * xp.log(d["stress"]) + 1e3 * d["censor"]))
 
-    def offset(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
+    def offset(self, name: str, p: Values, d: Data, xp: Namespace) -> Tensor:
         if name == "gamma":
             return xp.log(p["m"])
         return p["gamma"] / p["m"] * xp.mean(xp.log(d["stress"])) if name == "N0" else 0.0
 
-    def _weibull(self, p: Values, d: Data, xp: Namespace) -> tuple[Array, Array, Array]:
+    def _weibull(self, p: Values, d: Data, xp: Namespace) -> tuple[Tensor, Tensor, Tensor]:
         log_stress = xp.log(d["stress"])
         return (
             xp.exp(xp.log(p["B1"]) - p["lambda"] * log_stress),
@@ -85,10 +85,10 @@ class ThresholdLife(LifeModel):
             p["m"],
         )
 
-    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return weibull.log_likelihood(d["y"], d["censor"], *self._weibull(p, d, xp), xp)
 
-    def simulate(self, p: Values, d: Data, z: Array) -> Array:
+    def simulate(self, p: Values, d: Data, z: Noises) -> Array:
         return weibull.quantile(z[0], *self._weibull(p, d, np))
 
     def review(self, table: Table, p: Values) -> Iterator[Finding]:

@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from calib.calibration.charts import axis, span, weibull_paper
-from calib.calibration.model import Data, Parameter, scatter
+from calib.calibration.model import Noises, Parameter, scatter
 from calib.calibration.models.life import CYCLES, LIFE_OPTIONS, STRESS, LifeModel
 from calib.core.arrays import Namespace
 from calib.core.errors import InputError
-from calib.core.records import Array, Chart, Exhibit, Record, Series, Values
+from calib.core.options import Settings
+from calib.core.records import Array, Chart, Data, Exhibit, Figures, Series, Tensor, Values
 from calib.physics import weibull
 from calib.tables.table import RUNOUT, Column, Table
 
@@ -26,6 +27,7 @@ class TwoStage(LifeModel):
     options = LIFE_OPTIONS
     sampling = {"target_accept": 0.95}
     spans_stresses = False
+    can_be_planned = False
     columns = (
         Column(
             "initiation",
@@ -39,7 +41,7 @@ class TwoStage(LifeModel):
         replace(STRESS, required=False),
     )
 
-    def __init__(self, settings: Record) -> None:
+    def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         unit = settings.get("life_unit", "cycle")
         wide = f"LogNormal(median=1e5, sd_log=5) {unit}"
@@ -73,7 +75,7 @@ class TwoStage(LifeModel):
         table.refuse(wrong, "initiation must come before the end of the life. Give `cycles` as the total life.")
         return table
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         if "stress" in table and np.ptp(table["stress"]) > 1e-3 * table["stress"].max():
             raise InputError("two-stage describes one stress. Fit each with --by stress, or choose one with --where.")
         return self.learn_lives(table) | {"level": float(table["stress"].mean()) if "stress" in table else None}
@@ -94,19 +96,22 @@ class TwoStage(LifeModel):
         }
         return stages | {"y": table["cycles"], "censor": table["runout"]}
 
+    def measurements_behind(self, d: Data) -> int:
+        return len(_STAGES)
+
     def start(self, d: Data) -> dict[str, float]:
         lives = {i: d[f"life_{i}"][d[f"censor_{i}"] == 0] for i in _STAGES}
         return {f"threshold_{i}": x.min() / 2 for i, x in lives.items()} | {
             f"scale_{i}": x.mean() for i, x in lives.items()
         }
 
-    def ceiling(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
+    def ceiling(self, name: str, p: Values, d: Data, xp: Namespace) -> Tensor:
         return xp.min(d[f"life_{name[-1]}"] + 1e30 * d[f"censor_{name[-1]}"]) if name.startswith("threshold") else None
 
-    def _stage(self, i: str, p: Values, xp: Namespace = np) -> tuple[Array, Array, Array]:
+    def _stage(self, i: str, p: Values, xp: Namespace = np) -> tuple[Tensor, Tensor, Tensor]:
         return p[f"threshold_{i}"], xp.log(p[f"scale_{i}"]), p[f"shape_{i}"]
 
-    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return sum(
             weibull.log_likelihood(d[f"life_{i}"], d[f"censor_{i}"], *self._stage(i, p, xp), xp) for i in _STAGES
         )
@@ -128,8 +133,8 @@ class TwoStage(LifeModel):
         finished = -np.expm1(weibull.log_likelihood(excess[..., None] - reach * share, 1.0, 0.0, log_scale_2, shape_2))
         return np.log1p(-np.minimum(np.sum(weights * reach * density * finished, axis=-1), 1 - 1e-16))
 
-    def simulate(self, p: Values, d: Data, z: Array) -> Array:
-        return sum(weibull.quantile(noise, *self._stage(i, p)) for i, noise in zip(_STAGES, z, strict=True))
+    def simulate(self, p: Values, d: Data, z: Noises) -> Array:
+        return weibull.quantile(z[0], *self._stage("1", p)) + weibull.quantile(z[1], *self._stage("2", p))
 
     def exhibits(self, table: Table, p: Values) -> Iterator[Exhibit]:
         d = self.prepare(table)

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from calib.calibration.model import Data, Parameter
+from calib.calibration.model import Parameter
 from calib.calibration.models.growth_rate import COEFFICIENT, EXPONENT, GrowthRate
 from calib.calibration.regression import LIKELIHOOD, SPECIMENS
 from calib.core.arrays import NUMPY, Namespace
 from calib.core.errors import InputError
 from calib.core.options import Option
-from calib.core.records import Array, Finding, Record, Values
+from calib.core.records import Data, Figures, Finding, Tensor, Values
 from calib.physics.growth import Law, walker
 from calib.tables.table import Table
 
@@ -41,6 +41,7 @@ class Walker(GrowthRate):
         }
     }
     shaped_last = ("C",)
+    family_parameters = ("C", "n", "lambda")
 
     @property
     def has_second_exponent(self) -> bool:
@@ -54,17 +55,16 @@ class Walker(GrowthRate):
 
     def curve_parameters(self) -> Sequence[Parameter]:
         second = Parameter("lambda_negative", "Normal(mean=0, sd=0.5)", help="Walker's exponent for R < 0")
-        return [COEFFICIENT, EXPONENT, LAMBDA] + [second] * self.has_second_exponent
+        return [COEFFICIENT, EXPONENT, LAMBDA, second] if self.has_second_exponent else [COEFFICIENT, EXPONENT, LAMBDA]
 
     def law(self, p: Values, d: Values, xp: Namespace = NUMPY) -> Law:
         return walker(p["C"], p["n"], p["lambda"], d["R"], p.get("lambda_negative", 0.0), xp)
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         if not self._separates_lambda(table) and "lambda" not in given_priors:
             raise InputError(
                 "λ cannot be learnt from one load ratio, because it cannot be told from C. Fix it (--prior "
-                "lambda=0.6), "
-                "give it a prior, add tests at another R ≥ 0, or use the model paris."
+                "lambda=0.6), give it a prior, add tests at another R ≥ 0, or use the model paris."
             )
         if self.has_second_exponent and table["R"].min() >= 0 and "lambda_negative" not in given_priors:
             raise InputError(
@@ -84,7 +84,7 @@ class Walker(GrowthRate):
             else d
         )
 
-    def offset(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
+    def offset(self, name: str, p: Values, d: Data, xp: Namespace) -> Tensor:
         # The sampler sees the rate at the centre of the data in place of C.
         return -self.law({**p, "C": 1.0}, {"R": d["centre_R"]}, xp).log_rate(d["centre_K"], xp) if name == "C" else 0.0
 

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from calib.calibration.charts import axis, median_ranks, span, weibull_paper
-from calib.calibration.model import Data, Parameter, scatter
+from calib.calibration.model import Parameter, scatter
 from calib.calibration.models.life import CYCLES, LIFE_OPTIONS, STRESS, LifeModel
 from calib.calibration.regression import Model
 from calib.core.arrays import Namespace
 from calib.core.errors import InputError, listed
-from calib.core.records import Array, Chart, Exhibit, Finding, Record, Series, Values
+from calib.core.records import Array, Chart, Data, Exhibit, Figures, Finding, Series, Tensor, Values
 from calib.physics.weibull import maximum_likelihood
 from calib.tables.table import RUNOUT, Table
 
@@ -47,13 +47,13 @@ class Weibull(LifeModel, Model):
             scatter(f"shape{suffix}", "LogNormal(median=2, sd_log=1.2)", "Weibull slope") for suffix in self.suffixes
         ]
 
-    def learn(self, table: Table, given_priors: Iterable[str]) -> Record:
+    def learn(self, table: Table, given_priors: Iterable[str]) -> Figures:
         levels = list(dict.fromkeys(map(_level, np.unique(table["stress"])))) if "stress" in table else []
         if len(levels) > 20 or len(levels) > table.rows / 2:
             raise InputError(
                 f"{table.rows} rows lie at {len(levels)} stresses, too few at each to fit apart. Use the model sn."
             )
-        return self.learn_lives(table) | {"levels": levels, "conditions": ["stress"] * (len(levels) > 1)}
+        return self.learn_lives(table) | {"levels": levels, "conditions": ["stress"] if len(levels) > 1 else []}
 
     def prepare(self, table: Values) -> Data:
         d = super().prepare(table)
@@ -70,15 +70,15 @@ class Weibull(LifeModel, Model):
             d["level"] = distance.argmin(axis=-1)
         return d
 
-    def _for_rows(self, name: str, p: Values, d: Data, xp: Namespace) -> Array:
+    def _for_rows(self, name: str, p: Values, d: Data, xp: Namespace) -> Tensor:
         if len(self.suffixes) == 1:
             return p[name]
         return sum(p[name + suffix] * xp.equal(d["level"], number) for number, suffix in enumerate(self.suffixes))
 
-    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def log_curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return xp.log(self._for_rows("scale", p, d, xp))
 
-    def spread(self, p: Values, d: Data, xp: Namespace) -> Array:
+    def spread(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return 1 / self._for_rows("shape", p, d, xp)
 
     def _by_level(self, d: Data) -> Iterator[tuple[str, Array, Array]]:
@@ -97,10 +97,10 @@ class Weibull(LifeModel, Model):
                 )
                 yield Finding("few-failures", "warn", message, "Test more at that level, or use sn.", failures, 3)
 
-    def estimates(self, table: Table, p: Values) -> Record:
+    def estimates(self, table: Table, p: Values) -> Figures:
         rows = []
         for number, (suffix, lives, stopped) in enumerate(self._by_level(self.prepare(table))):
-            row: Record = {
+            row: Figures = {
                 "stress": float(self.levels[number]) if self.levels else None,
                 "specimens": len(lives),
                 "runouts": int(stopped.sum()),

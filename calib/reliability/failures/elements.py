@@ -1,15 +1,15 @@
 """A table of finite elements, as the stress range that each kind of defect feels."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from calib.core.errors import InputError
 from calib.core.records import Array
 from calib.physics.defects import planar_defect_stress, round_defect_stress
+from calib.tables.options import Reading
 from calib.tables.reader import read_checked
-from calib.tables.table import NOT_NEGATIVE, Column, Table
+from calib.tables.table import NOT_NEGATIVE, Column, Source, Table
 
 _COMPONENTS = {"sxx": (0, 0), "syy": (1, 1), "szz": (2, 2), "sxy": (0, 1), "syz": (1, 2), "sxz": (0, 2)}
 COLUMNS = (
@@ -21,8 +21,8 @@ COLUMNS = (
 )
 
 
-def read_elements(data: Any, reading: dict[str, Any]) -> Table:
-    table = read_checked(data, COLUMNS, **reading)
+def read_elements(data: Source, reading: Reading) -> Table:
+    table = read_checked(data, COLUMNS, reading)
     if not {"area", "volume"} & set(table):
         raise InputError(f"{table.source} has no column area or volume. Add one, or name it with `columns`.")
     components = set(_COMPONENTS) & set(table)

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from calib.calibration.model import ModelBase
 from calib.calibration.models.bias import Bias
 from calib.core.errors import InputError, place, shown
 from calib.core.expressions import Expression, parse_expression
 from calib.core.options import Option
-from calib.core.records import Array, Finding, Record, Values
+from calib.core.records import Array, Finding, Values
 from calib.core.units import dimensions, working_unit
-from calib.reliability.failure import Exposure, FailureModel, count_of, of_role
+from calib.reliability.failure import FailureModel, count_of, of_role
 from calib.reliability.inputs import Inputs, dimension_of
 
 
@@ -33,8 +32,8 @@ class ExpressionModel(FailureModel):
     takes_any_input = True
     cost = 0.1
 
-    def __init__(self, settings: Record, given: Collection[str], models: Mapping[str, ModelBase]) -> None:
-        super().__init__(settings, given, models)
+    def set_up(self, given: Collection[str]) -> None:
+        settings = self.settings
         if (settings["g"] is None) == (settings["life"] is None):
             raise InputError('give one of g and life, as in g = "strength - load".')
         self.gives_life = settings["g"] is None
@@ -103,7 +102,9 @@ class ExpressionModel(FailureModel):
     def _validated(self, name: str) -> str | None:
         """The role whose F_m `name` is. F_m is variability, drawn anew for each part."""
         found = [
-            role for role, model in self.models.items() if name in ("F_m", f"{role}.F_m") and model.name != "sizing"
+            role
+            for role, model in self.models.items()
+            if name in ("F_m", f"{role}.F_m") and not model.is_measuring_error
         ]
         if len(found) > 1:
             raise InputError(f"the name 'F_m' is ambiguous. Write {' or '.join(f'{role}.F_m' for role in found)}.")
@@ -130,10 +131,10 @@ class ExpressionModel(FailureModel):
         ]
 
     def provides(self) -> Sequence[str]:
-        return [*self.predicted, *self.factors] + ["t"] * self.is_timed
+        return [*self.predicted, *self.factors, *(["t"] if self.is_timed else [])]
 
     def needs(self, role: str) -> Collection[str] | None:
-        if not self.is_open and self.body.takes_all:  # type: ignore[union-attr]
+        if isinstance(self.body, _Function) and self.body.takes_all:
             return None
         return (
             [*(parameter.name for parameter in self.models[role].sampled), "b_m"]
@@ -184,22 +185,6 @@ class ExpressionModel(FailureModel):
         if not self.is_timed or self.gives_life:
             return super().margins(v, at)
         return np.stack(np.broadcast_arrays(*(self._value({**v, "t": time}) for time in at)), axis=-1).astype(float)
-
-    def exposures(self, v: Values) -> Iterator[Exposure]:
-        for role, model in self.models.items():
-            conditions = {
-                column.name: np.reshape(v[column.name], (-1, 1)) for column in model.conditions if column.name in v
-            }
-            if conditions:
-                yield Exposure(role, conditions, np.ones((1, 1)))
-
-    def review(self, v: Values) -> Iterator[Finding]:
-        for role in self.settings["validated"]:
-            if f"{role}.b_m" not in v:
-                message = f"The fit {role} is validated, but the expression does not use its bias."
-                yield Finding(
-                    "bias", "warn", message, "Multiply your prediction by F_m, or use the name of the fit's response."
-                )
 
 
 class _Function:

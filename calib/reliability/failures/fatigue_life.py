@@ -1,18 +1,19 @@
 """Fatigue life from a life model, under a random service stress or blocks of load by Miner's rule."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
 import numpy as np
 
-from calib.calibration.model import ModelBase
+from calib.calibration.models import MODELS
 from calib.calibration.models.life import STRESS_KIND, kind_in_header
+from calib.calibration.models.sn import SN
 from calib.core.errors import InputError, place
-from calib.core.options import TINY, Option
-from calib.core.records import Array, Finding, Record, Values
-from calib.reliability.failure import Exposure, FailureModel, Input, Role, as_columns, of_role
-from calib.reliability.failures.growth_laws import bare_model
+from calib.core.inputs import TINY, Input
+from calib.core.options import Option, Settings
+from calib.core.records import Array, Values
+from calib.reliability.failure import FailureModel, Role, as_columns, of_role
 from calib.tables.reader import read_checked
-from calib.tables.table import NOT_NEGATIVE, Column
+from calib.tables.table import NOT_NEGATIVE, Column, Table
 
 _STRESS = Input("stress", "MPa", "Service stress, of the same kind as in the tests", lower=TINY)
 _BLOCK_INPUTS = (
@@ -35,42 +36,40 @@ class FatigueLife(FailureModel):
         ),
     )
     life_unit = "cycle"
-    inputs: Sequence[Input] = (_STRESS, *_BLOCK_INPUTS)
+    inputs: Iterable[Input] = (_STRESS, *_BLOCK_INPUTS)
 
     @classmethod
-    def roles(cls, settings: Record) -> Sequence[Role]:
+    def roles(cls, settings: Settings) -> Sequence[Role]:
         return (Role("life", ("life",), "life"),)
 
-    def __init__(self, settings: Record, given: Collection[str], models: Mapping[str, ModelBase]) -> None:
-        super().__init__(settings, given, models)
+    def set_up(self, given: Collection[str]) -> None:
         distribution = "lognormal" if {"s", "life.s"} & set(given) else "weibull"
-        self.model = self.models.setdefault("life", bare_model(settings["law"] or "sn", distribution=distribution))
-        self.life_unit = self.model.settings.get("life_unit", "cycle")
-        self.blocks, self.kind = None, settings["stress_kind"]
-        needs_stress = any(column.required for column in self.model.conditions) or self.model.settings.get("conditions")
-        self.inputs = [_STRESS] * bool(needs_stress or "stress" in given)
-        if settings["blocks"] is not None:
+        kind = MODELS[self.settings["law"]] if self.settings["law"] else SN
+        self.model = self.models.setdefault("life", kind.without_fit(distribution=distribution))
+        fitted = self.model.settings
+        self.life_unit = fitted.get("life_unit", "cycle")
+        needs_stress = any(column.required for column in self.model.conditions) or fitted.get("conditions")
+        self.inputs = [_STRESS] if needs_stress or "stress" in given else []
+        self.blocks: Table | None = None
+        self.stress_kind = self.settings["stress_kind"]
+        if self.settings["blocks"] is not None:
             with place("blocks"):
-                self.blocks = read_checked(
-                    settings["blocks"],
-                    [Column("stress", "MPa", above=0), Column("cycles", self.life_unit or "", above=NOT_NEGATIVE)],
-                )
-                if not self.blocks["cycles"].any():
-                    raise InputError("every block has zero cycles. Give their counts.")
-                self.kind = kind_in_header(self.blocks.header("stress"), self.kind)
-            self.inputs, self.cost = _BLOCK_INPUTS, self.blocks.rows / 10
-        fitted = self.model.settings["stress_kind"]
-        if fitted and self.kind and fitted != self.kind:
+                self._read_blocks()
+        if fitted["stress_kind"] and self.stress_kind and fitted["stress_kind"] != self.stress_kind:
             raise InputError(
-                f"the fit is in stress {fitted}, but the service stress is a {self.kind}. Convert the service "
-                f"stress to {fitted}."
+                f"the fit is in stress {fitted['stress_kind']}, but the service stress is a {self.stress_kind}. "
+                f"Convert the service stress to {fitted['stress_kind']}."
             )
-        if (
-            (self.inputs or self.blocks)
-            and not needs_stress
-            and not (self.model.settings.get("levels") or self.model.settings.get("level"))
-        ):
+        if self.inputs and not (needs_stress or fitted.get("levels") or fitted.get("level")):
             raise InputError(f"this {self.model.name} model knows nothing of stress. Leave the stress out, or use sn.")
+
+    def _read_blocks(self) -> None:
+        columns = [Column("stress", "MPa", above=0), Column("cycles", self.life_unit or "", above=NOT_NEGATIVE)]
+        self.blocks = read_checked(self.settings["blocks"], columns)
+        if not self.blocks["cycles"].any():
+            raise InputError("every block has zero cycles. Give their counts.")
+        self.stress_kind = kind_in_header(self.blocks.header("stress"), self.stress_kind)
+        self.inputs, self.cost = _BLOCK_INPUTS, self.blocks.rows / 10
 
     def needs(self, role: str) -> Collection[str]:
         return [*(parameter.name for parameter in self.model.sampled), "b_m"]
@@ -78,36 +77,13 @@ class FatigueLife(FailureModel):
     def normals(self, scatter: Mapping[str, str]) -> Sequence[str]:
         return ["scatter of life", "second scatter of life"][: self.model.noises]
 
-    def _lives(self, v: Values) -> tuple[Array, Array]:
-        """The stress of each block, and the life of each part at it."""
+    def damage(self, v: Values) -> tuple[Array | None, Array]:
+        """The stress of each block, and the damage that it does to each part in one cycle of the mixture."""
         v = as_columns(v)
         stress = v.get("stress") if self.blocks is None else self.blocks["stress"] * v["stress_scale"]
         p, d = of_role(v, "life"), self.model.prepare({} if stress is None else {"stress": stress})
-        return stress, self.model.outcome(p, d, [v[name] for name in self.normals({})]) * np.exp(p["log_factor"])
-
-    def _damage(self, lives: Array) -> Array:
-        """What each block does in one cycle of the mixture."""
-        return (1.0 if self.blocks is None else self.blocks["cycles"] / self.blocks["cycles"].sum()) / lives
+        lives = self.model.outcome(p, d, [v[name] for name in self.normals({})]) * np.exp(p["log_factor"])
+        return stress, (1.0 if self.blocks is None else self.blocks["cycles"] / self.blocks["cycles"].sum()) / lives
 
     def life(self, v: Values) -> Array:
-        return v.get("damage", 1.0) / self._damage(self._lives(v)[1]).sum(axis=1)
-
-    def exposures(self, v: Values) -> Iterator[Exposure]:
-        stress, lives = self._lives(v)
-        if stress is not None:
-            damage = self._damage(lives)
-            yield Exposure("life", {"stress": stress}, damage / damage.sum(axis=1, keepdims=True))
-
-    def review(self, v: Values) -> Iterator[Finding]:
-        if self.inputs and not (self.kind and self.model.settings["stress_kind"]):
-            message = (
-                "Nothing confirms that the tests and the service stress are of one kind: amplitude, range or maximum."
-            )
-            yield Finding("stress-kind", "warn", message, "Set stress_kind in the fit and here.")
-        if (share := self.model.settings.get("lower_tail", 1)) < 1:
-            yield Finding(
-                "lower-tail",
-                "warn",
-                f"The fit holds for failure probabilities below {share:g} only.",
-                "Disregard the median and upper life quantiles.",
-            )
+        return v.get("damage", 1.0) / self.damage(v)[1].sum(axis=1)

@@ -1,29 +1,31 @@
 """A corrosion pit that turns into a stress-corrosion or corrosion-fatigue crack (Xie and Huang 2016)."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from calib.calibration.charts import axis
-from calib.calibration.model import ModelBase
-from calib.calibration.models.pit_growth import METAL, ROOM_TEMPERATURE
+from calib.calibration.models.pit_growth import METAL, ROOM_TEMPERATURE, PitGrowth
+from calib.calibration.models.scc_growth import SccGrowth
 from calib.core.errors import InputError
-from calib.core.options import TINY, Option
-from calib.core.records import Array, Chart, Exhibit, Finding, Record, Series, Values
+from calib.core.inputs import TINY, Input
+from calib.core.options import Option, Settings
+from calib.core.records import Array, Values
 from calib.core.units import STRESS_INTENSITY
 from calib.physics import pitting
+from calib.physics.geometries.infinite_plate import InfinitePlate
+from calib.physics.growing import Steps, ThroughCrack
 from calib.physics.growth import Law, stress_corrosion
-from calib.physics.through_cracks import INFINITE_PLATE
-from calib.reliability.failure import Exposure, FailureModel, Input, Role, as_columns, count_of, of_role, some
+from calib.reliability.failure import FailureModel, Role, as_columns, of_role, some
 from calib.reliability.failures import growth_laws as laws
+from calib.reliability.failures.loading import A0, A_FINAL, RATIO, TOUGHNESS, ConstantAmplitude, ending_of
 
 _COMMON = (
-    replace(laws.A0, help="Initial pit depth", lower=0),
+    replace(A0, help="Initial pit depth", lower=0),
     Input("stress", "MPa", "Static stress, or the greatest of the cycle"),
-    replace(laws.TOUGHNESS, default=None),
-    laws.A_FINAL,
+    replace(TOUGHNESS, default=None),
+    A_FINAL,
     Input("k_t", "", "Stress concentration of the pit", lower=TINY),
     Input("beta", "", "Geometry factor in K = β σ √(πa)", lower=TINY),
     Input("Phi", "", "Shape factor of the pit", np.pi / 2, lower=TINY),
@@ -33,7 +35,7 @@ _COMMON = (
     *(Input(option.name, str(option.unit), option.help, option.default, lower=option.lower) for option in METAL),
 )
 _CYCLIC = (
-    laws.RATIO,
+    RATIO,
     Input("frequency", "Hz", "Cycles in a second", lower=TINY),
     Input("dK_transition", STRESS_INTENSITY, "ΔK of the pit below which it cannot turn", 0.0, lower=0),
 )
@@ -44,15 +46,28 @@ _POLARISED = (
 )
 
 
+PIT_POINTS = 30
+
+
 class Stages(NamedTuple):
-    """The pit's (a0, rate, exponent), the crack's law in time, the size and time at which the pit ends, and the end."""
+    """The pit's (a0, rate, exponent), the crack that it becomes, when it does, and the size and age at the end."""
 
     pit: tuple[Array, Array, Array]
-    law: Law
-    turns_at: Array
+    crack: ThroughCrack
     pit_time: Array
     fails_at: Array
     life: Array
+
+    @property
+    def turns_at(self) -> Array:
+        return self.crack.a0
+
+    def pit_times(self) -> Array:
+        """Since the pit began, and close together while it grows fast."""
+        return np.nan_to_num(self.pit_time, posinf=0.0) * np.linspace(0, 1, PIT_POINTS) ** 3
+
+    def steps(self) -> Steps:
+        return self.crack.steps(self.fails_at, 40)
 
 
 class PitToCrack(FailureModel):
@@ -75,44 +90,42 @@ class PitToCrack(FailureModel):
     )
     life_unit = "s"
     step = 1e-3
-    inputs: Sequence[Input] = _COMMON + _CYCLIC + _POLARISED
+    inputs: Iterable[Input] = _COMMON + _CYCLIC + _POLARISED
 
     @classmethod
-    def roles(cls, settings: Record) -> Sequence[Role]:
+    def roles(cls, settings: Settings) -> Sequence[Role]:
         return (
             Role("pit", ("pit-growth",), "depth", True),
             Role("scc", ("scc-growth",), "rate", True),
             Role("growth", ("fatigue-growth",), "rate", True),
         )
 
-    def __init__(self, settings: Record, given: Collection[str], models: Mapping[str, ModelBase]) -> None:
-        super().__init__(settings, given, models)
-        self.is_cyclic = "growth" in models or "frequency" in given
-        if self.is_cyclic and ("scc" in models or settings["transition"] != "threshold"):
+    def set_up(self, given: Collection[str]) -> None:
+        is_polarised = self.settings["transition"] == "polarisation"
+        self.is_cyclic = "growth" in self.models or "frequency" in given
+        if self.is_cyclic and ("scc" in self.models or is_polarised):
             raise InputError("the crack grows either by stress corrosion or by fatigue. Leave out one of them.")
-        self.crack = "growth" if self.is_cyclic else "scc"
         own = {name.removeprefix("pit.") for name in given}
-        self.models.setdefault(
-            "pit", laws.bare_model("pit-growth", has_dH="dH" in own, free_exponent="exponent" in own)
-        )
-        if self.crack not in models:
-            self.models[self.crack] = (
-                laws.law_from_inputs(settings, given, "growth") if self.is_cyclic else laws.bare_model("scc-growth")
-            )
-        self.inputs = _COMMON + _CYCLIC * self.is_cyclic + _POLARISED * (settings["transition"] == "polarisation")
+        self.models.setdefault("pit", PitGrowth.without_fit(has_dH="dH" in own, free_exponent="exponent" in own))
+        inputs = list(_COMMON)
+        if self.is_cyclic:
+            self.crack_role = "growth"
+            self.models.setdefault("growth", laws.law_from_inputs(self.settings["law"], given, "growth"))
+            inputs += _CYCLIC
+        else:
+            self.crack_role = "scc"
+            self.models.setdefault("scc", SccGrowth.without_fit())
+        if is_polarised:
+            inputs += _POLARISED
         if "dH" not in self.needs("pit"):
-            self.inputs = (
-                *self.inputs,
-                Input("dH", "J/mol", "Activation energy; needed away from the reference temperature", np.nan),
-            )
+            inputs.append(Input("dH", "J/mol", "Activation energy; needed away from the reference temperature", np.nan))
+        self.inputs = inputs
 
     def needs(self, role: str) -> Collection[str]:
         return laws.curve_parameters(self.models[role])
 
     def normals(self, scatter: Mapping[str, str]) -> Sequence[str]:
-        return ["exponent of growth"] * (
-            self.is_cyclic and self.models["growth"].name == "crack-path" and scatter["growth"] == "specimen"
-        )
+        return [f"exponent of {role}" for role in laws.roles_with_own_laws(self.models, scatter)]
 
     def _pit(self, v: Values) -> tuple[Array, Array, Array]:
         p = of_role(v, "pit")
@@ -133,7 +146,7 @@ class PitToCrack(FailureModel):
         """The law in time, and the least depth at which the pit can turn."""
         stress = np.maximum(v["stress"], 0.0)
         if self.is_cyclic:
-            law = laws.fatigue_law(self.models["growth"], v, "growth").times(np.log(v["frequency"]))
+            law = ConstantAmplitude().law(self.models["growth"], v, "growth").times(np.log(v["frequency"]))
             return law, np.nan_to_num(
                 pitting.transition_depth(v["dK_transition"], stress * (1 - np.maximum(v["R"], 0)), v["k_t"], v["Phi"]),
                 posinf=np.inf,
@@ -153,99 +166,24 @@ class PitToCrack(FailureModel):
         return law, pitting.transition_depth(v["K_Ic"], stress, v["k_t"], v["Phi"]) * bracket
 
     def stages(self, v: Values) -> Stages:
-        from calib.physics.crack_life import grow
-
         pit, (law, earliest) = self._pit(v), self._crack(v)
         load = v["beta"] * np.maximum(v["stress"], 0.0)
         critical = np.minimum((np.minimum(v["K_Ic"], law.K_c) / load) ** 2 / np.pi, v["a_final"])
         turns_at = _handover(pit, law, load, np.minimum(np.maximum(earliest, pit[0] + 1e-12), critical), critical)
-        pit_time = pitting.pit_time(turns_at, *pit)
-        as_crack = np.where(
-            turns_at < critical, grow(INFINITE_PLATE, law, load, 1.0, turns_at, v["a_final"], v["K_Ic"])[0], 0.0
-        )
-        return Stages(
-            pit,
-            law,
-            turns_at,
-            pit_time,
-            critical,
-            np.where(critical <= pit[0], 0.0, v["nucleation_time"] + pit_time + as_crack),
-        )
+        crack = ThroughCrack(InfinitePlate(), {"stress_max": load}, law, turns_at, ending_of(v))
+        as_pit, as_crack = pitting.pit_time(turns_at, *pit), np.where(turns_at < critical, crack.grown()[0], 0.0)
+        life = np.where(critical <= pit[0], 0.0, v["nucleation_time"] + as_pit + as_crack)
+        return Stages(pit, crack, as_pit, critical, life)
 
     def life(self, v: Values) -> Array:
         return self.stages(v).life
 
-    def _paths(self, v: Values) -> tuple[Stages, Array, Array, Array, Array]:
-        """The stages; times and sizes along the whole path; and K and the time in each step of the crack."""
+    def path(self, v: Values) -> tuple[Array, Array]:
         v = as_columns(v)
         stages = self.stages(v)
-        pit_times = np.nan_to_num(stages.pit_time, posinf=0.0) * np.linspace(0, 1, 30) ** 3
-        sizes, K, spent = laws.in_steps(
-            INFINITE_PLATE, stages.law, v["beta"] * v["stress"], 1.0, stages.turns_at, stages.fails_at
-        )
-        times = v["nucleation_time"] + np.hstack([pit_times, stages.pit_time + laws.elapsed(spent)])
-        return stages, times, np.hstack([pitting.pit_depth(pit_times, *stages.pit), sizes]), K, spent
-
-    def exposures(self, v: Values) -> Iterator[Exposure]:
-        stages, times, _, K, spent = self._paths(v)
-        columns = as_columns(v)
-        growing = np.maximum(stages.life - columns["nucleation_time"], TINY)
-        pit_times = times[:, :30] - columns["nucleation_time"]
-        late = (pit_times[:, 1:] + pit_times[:, :-1]) / 2
-        yield Exposure(
-            "pit",
-            {"time": late, "temperature": columns["temperature"], "stress": columns["stress"]},
-            np.diff(pit_times) / growing,
-        )
-        yield Exposure(
-            self.crack,
-            {"dK": K * (1 - columns["R"]), "R": columns["R"]} if self.is_cyclic else {"K": K},
-            spent / growing,
-        )
-
-    def estimates(self, v: Values) -> Record:
-        stages = self.stages(as_columns(v))
-        turned = stages.turns_at < stages.fails_at
-        transition = {"share_that_crack": np.mean(turned)}
-        if turned.any():
-            transition |= {
-                "median_depth": np.median(stages.turns_at[turned]),
-                "median_seconds": np.median((stages.pit_time + as_columns(v)["nucleation_time"])[turned]),
-            }
-        return {"transition": transition}
-
-    def review(self, v: Values) -> Iterator[Finding]:
-        yield from laws.unused_bends(self.models, v)
-        stages = self.stages(as_columns(v))
-        if (share := float(np.mean((stages.turns_at >= stages.fails_at) & np.isfinite(stages.life)))) > 0.01:
-            yield Finding(
-                "ordering",
-                "pass",
-                f"{share:.0%} of the pits reach the final size before they turn into cracks.",
-                value=share,
-            )
-
-    def exhibits(self, v: Values, at: Array, time_axis: tuple[str, float]) -> Iterator[Exhibit]:
-        unit, size = time_axis
-        stages, times, sizes, _, _ = self._paths(v)
-        turned = (stages.turns_at < stages.fails_at)[:60, 0]
-        marks = Series(
-            "points", times[:60, 30][turned] / size, 1e3 * sizes[:60, 30][turned], "Pit turns into a crack", 1
-        )
-        yield laws.paths_chart(times / size, sizes, unit, marks)
-        if count_of(v) > 1:
-            chosen, columns = (self.settings["margin_at"] or at[0] / size) * size, as_columns(v)
-            reached = np.array([np.interp(chosen, time, depth) for time, depth in zip(times, sizes, strict=True)])
-            margins = (columns["K_Ic"] - columns["beta"] * columns["stress"] * np.sqrt(np.pi * reached[:, None]))[:, 0]
-            counts, edges = np.histogram(np.maximum(margins[np.isfinite(margins)], 0), 40)
-            bars = Series("bars", (edges[1:] + edges[:-1]) / 2, counts / len(margins))
-            yield Chart(
-                f"Margin at {chosen / size:g} {unit}",
-                axis("K_Ic − K", STRESS_INTENSITY),
-                "Share of parts",
-                [bars],
-                caption="Parts that have fractured are at zero.",
-            )
+        pit_times, steps = stages.pit_times(), stages.steps()
+        ages = v["nucleation_time"] + np.hstack([pit_times, stages.pit_time + laws.elapsed(steps.spent)])
+        return ages, np.hstack([pitting.pit_depth(pit_times, *stages.pit), steps.sizes])
 
 
 def _handover(pit: tuple[Array, Array, Array], law: Law, load: Array, low: Array, high: Array) -> Array:

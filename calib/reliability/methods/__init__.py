@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from calib.core.registry import Registry
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # a study's keys are checked before any method is loaded
     from calib.reliability.methods.task import Estimate, Task
 
 METHODS: "Registry[Callable[[Task], list[Estimate]]]" = Registry(

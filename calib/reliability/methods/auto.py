@@ -6,6 +6,7 @@ import numpy as np
 
 from calib.core import progress
 from calib.core.records import UNCONVERGED, Finding
+from calib.core.results import MethodDetails
 from calib.reliability.methods.importance import PRECISION, by_importance
 from calib.reliability.methods.monte_carlo import monte_carlo
 from calib.reliability.methods.subset import by_levels
@@ -89,13 +90,14 @@ def _rare(g: LimitState, pilot: Estimate, budget: int) -> Estimate:
 
 def _cross_checked(first: tuple[str, Estimate], second: tuple[str, Estimate], spent: int) -> Estimate:
     (name, main), (other, check) = first, second
-    details = main.details | {
+    details: MethodDetails = {
+        **main.details,
         "how": f"{name}, checked against {other}",
         "cross_check": {"method": other, "pf": check.pf, "pf_error": check.error},
     }
     main = replace(main, evaluations=spent, details=details)
     assert main.pf is not None and main.error is not None
-    if check.pf is None or check.error is None or (check.details.get("is_upper_bound") and main.pf < check.pf):
+    if check.pf is None or check.error is None or (check.is_upper_bound and main.pf < check.pf):
         message = f"The value from {name} could not be checked: {other} reached no failure."
         return replace(
             main, findings=(*main.findings, Finding("cross-check", "warn", message, "Compare with FORM or SORM."))

@@ -163,7 +163,7 @@ def all_points(g: LimitState) -> tuple[list[DesignPoint], int, Array]:
     """The design points that matter, nearest first; the evaluations to reach the first; and unexplained failures."""
     first = first_point(g)
     if first is None or first.beta <= 0:
-        return [first] * bool(first), g.evaluations, np.empty((0, g.size))  # type: ignore[list-item]
+        return [first] if first else [], g.evaluations, np.empty((0, g.size))
     # A point further out than this would add under 1% to the probability.
     radius = np.sqrt(first.beta**2 + 9)
     probes = radius * np.vstack([-first.alpha, _directions(g, min(4 * g.size, 24))])

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from calib.core.records import Array, Finding, Record
+from calib.core.records import Array, Finding
+from calib.core.results import MethodDetails, Number, OtherDesignPoint
 from calib.reliability.methods.design_points import DesignPoint, all_points
 from calib.reliability.methods.task import Estimate, LimitState, Task, unconverged
 from calib.reliability.support import pulls_beyond_plane
@@ -23,7 +24,7 @@ def first_order(g: LimitState) -> tuple[Estimate, list[DesignPoint]]:
     points, to_first, unexplained = all_points(g)
     if not points:
         return unconverged(NO_POINT, g.evaluations), []
-    details = {"beta": points[0].beta, **described(g, points), "evaluations_to_design_point": to_first}
+    details: MethodDetails = {**described(g, points), "evaluations_to_design_point": to_first}
     centres = np.array([point.u for point in points])
     return Estimate(
         float(ndtr(-points[0].beta)),
@@ -32,20 +33,21 @@ def first_order(g: LimitState) -> tuple[Estimate, list[DesignPoint]]:
         details=details,
         findings=_warnings(points, unexplained),
         centres=centres,
+        beta=points[0].beta,
         pulls=pulls_beyond_plane(g.task.problem, points[0].alpha, points[0].beta),
     ), points
 
 
-def described(g: LimitState, points: list[DesignPoint]) -> Record:
+def described(g: LimitState, points: list[DesignPoint]) -> MethodDetails:
     """The nearest design point in working units, and importance factors by group."""
     problem, nearest = g.task.problem, points[0]
 
-    def physical(point: DesignPoint) -> Record:
+    def physical(point: DesignPoint) -> dict[str, Number]:
         values = problem.at_points(point.u[None])
         return {name: float(values[name][0]) for name in problem.varying}
 
     importance = {name: float(np.sum(nearest.alpha[members] ** 2)) for name, members in problem.groups().items()}
-    others = [{"beta": point.beta, "design_point": physical(point)} for point in points[1:]]
+    others: list[OtherDesignPoint] = [{"beta": point.beta, "design_point": physical(point)} for point in points[1:]]
     return {"design_point": physical(nearest), "importance": importance, "other_design_points": others}
 
 

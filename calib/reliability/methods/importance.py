@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.core.records import Array
+from calib.core.results import MethodDetails
 from calib.reliability.methods.design_points import DesignPoint, all_points, further_points
 from calib.reliability.methods.form import described
 from calib.reliability.methods.mixture import Component, Mixture
@@ -61,10 +62,8 @@ def by_importance(g: LimitState, explored: Estimate, budget: int) -> Estimate:
             g.evaluations,
         )
     pf = min(unit * total / count, 1.0)
-    details = (described(g, points) if points else {}) | {
-        "samples": count,
-        "effective_samples": round(total**2 / squares),
-    }
+    details: MethodDetails = described(g, points) if points else {}
+    details["samples"], details["effective_samples"] = count, round(total**2 / squares)
     typical = (
         u[rng.choice(len(u), min(len(u), 2000), replace=False, p=(weights + 1e-300) / (weights + 1e-300).sum())]
         if len(u)
@@ -89,7 +88,9 @@ def _first_mixture(rng: np.random.Generator, points: list[DesignPoint], failed: 
         # As many further components as the samples can support, each seeded far from the others.
         room = min(len(failed) // (30 * failed.shape[1]), 8 if len(unexplained) else 3)
         for _ in range(room):
-            distance = np.min([np.sum((failed - mean) ** 2, axis=1) for mean in means or [0.0]], axis=0) ** 2 + 1e-12
+            distance = (
+                np.min([np.sum((failed - mean) ** 2, axis=1) for mean in means or [0 * failed[0]]], axis=0) ** 2 + 1e-12
+            )
             means.append(failed[rng.choice(len(failed), p=distance / distance.sum())])
         if not means or (len(unexplained) and not room):
             means.append(failed.mean(axis=0))

@@ -10,6 +10,7 @@ import numpy as np
 from calib.core import progress
 from calib.core.arrays import generator, plain_normals
 from calib.core.records import Array, Finding
+from calib.core.results import MethodDetails
 from calib.reliability.failure import some
 from calib.reliability.methods.task import Estimate, Task
 from calib.reliability.problem import Problem
@@ -53,11 +54,11 @@ def monte_carlo(task: Task) -> list[Estimate]:
             is_settled = sums[0].min() >= _ENOUGH_FAILURES and (not task.quasi or blocks >= _REPLICATES)
             if task.precision and is_settled and np.all(error <= task.precision * pf):
                 break
-    table = {name: np.concatenate([part[name] for part in kept])[:KEPT] for name in kept[0]} if kept else None
+    table = {name: np.concatenate([part[name] for part in kept])[:KEPT] for name in kept[0]} if kept else {}
     return [
         replace(
             _answer(int(seen), count, float(own_error)),
-            failed=table,
+            failed_values=table,
             shared=count,
             pulls=pulls_on_draws(task.problem, shares, np.ones(len(shares))),
         )
@@ -71,7 +72,7 @@ def _job(
     """Each block's failures at each time; the count; some failed parts; and for each time, some failed parts' draws."""
     normals = plain_normals
     if is_long:
-        from calib.reliability.normals import compiled_normals
+        from calib.reliability.normals import compiled_normals  # loads Numba
 
         normals = compiled_normals
     failures, failed = [], []
@@ -102,7 +103,7 @@ def _estimate(sums: Array, count: int, replicates: int) -> tuple[Array, Array]:
 
 
 def _answer(failures: int, count: int, error: float) -> Estimate:
-    details = {"failures": failures, "samples": count}
+    details: MethodDetails = {"failures": failures, "samples": count}
     if failures == count:
         return Estimate(1.0, 1 / count, count, details=details)
     if failures:
@@ -113,4 +114,4 @@ def _answer(failures: int, count: int, error: float) -> Estimate:
         "is what is reported."
     )
     finding = Finding("precision", "warn", message, 'Use method = "auto", which reaches rare failures.', bound)
-    return Estimate(bound, bound, count, details=details | {"is_upper_bound": True}, findings=(finding,))
+    return Estimate(bound, bound, count, details=details, is_upper_bound=True, findings=(finding,))

@@ -88,7 +88,7 @@ def _checked(g: LimitState, surface: Quadratic, point: DesignPoint) -> Estimate:
         )
         return unconverged(reason, g.evaluations)
     message = "There are failures away from the design point, which the surface does not count."
-    findings = (Finding("design-points", "warn", message, 'Use method = "auto".'),) * bool(elsewhere)
+    findings = (Finding("design-points", "warn", message, 'Use method = "auto".'),) if elsewhere else ()
     details = described(g, [point]) | {
         "beta_form": point.beta,
         "check_points": _CHECKS,

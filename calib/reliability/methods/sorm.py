@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.core.records import UNCONVERGED, Array, Finding
+from calib.core.results import MethodDetails
 from calib.reliability.methods.design_points import DesignPoint
 from calib.reliability.methods.form import first_order
 from calib.reliability.methods.task import Estimate, LimitState, Task
@@ -23,11 +24,16 @@ def _second_order(g: LimitState) -> Estimate:
     # Where the origin fails, the formulas hold for the safe side.
     found = second_order_probabilities(abs(beta), np.sign(beta or 1) * kappa)
     found = {name: pf if beta >= 0 or pf is None else 1 - pf for name, pf in found.items()}
-    details = {name: value for name, value in first.details.items() if name != "beta"}
-    details |= {"beta_form": beta, "pf_form": first.pf, "curvatures": kappa} | {
-        f"pf_{name}": pf for name, pf in found.items()
+    details: MethodDetails = {
+        **first.details,
+        "beta_form": beta,
+        "pf_form": first.pf,
+        "curvatures": kappa.tolist(),
+        "pf_breitung": found["breitung"],
+        "pf_hohenbichler": found["hohenbichler"],
+        "pf_tvedt": found["tvedt"],
     }
-    estimate = replace(first, pf=found["breitung"], evaluations=g.evaluations, details=details)
+    estimate = replace(first, pf=found["breitung"], beta=None, evaluations=g.evaluations, details=details)
     if estimate.pf is None:
         reason = (
             "The surface curves round the origin too tightly, or is not smooth, for a second-order formula. Use "

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from calib.core.arrays import effective_count
 from calib.core.records import UNCONVERGED, Array
+from calib.core.results import MethodDetails
 from calib.reliability.methods.task import Estimate, LimitState, Task
 from calib.reliability.support import pulls_at_points
 
@@ -30,7 +32,7 @@ def by_levels(g: LimitState, count: int, budget: float = np.inf) -> Estimate:
             # Treating each family as one observation allows for all of that.
             shares = np.bincount(ancestors[failed]) / failed.sum()
             error = pf * np.sqrt(max(shares @ shares - 1 / count, count**-2.0))
-            details = {"levels": levels, "independent_families": round(1 / (shares @ shares))}
+            details: MethodDetails = {"levels": levels, "independent_families": round(effective_count(shares))}
             return Estimate(
                 float(pf),
                 float(error),

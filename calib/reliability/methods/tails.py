@@ -55,7 +55,7 @@ def with_density(problem: Problem) -> Iterator[tuple[Posterior, slice]]:
 
 
 def _log_weight(problem: Problem, u: Array) -> Array:
-    return sum(posterior.log_weight(u[:, axes]) for posterior, axes in with_density(problem))
+    return np.sum([posterior.log_weight(u[:, axes]) for posterior, axes in with_density(problem)], axis=0)
 
 
 def by_density(g: LimitState, first: Estimate, chance: Callable[[Array], Array], precision: float) -> Estimate:
@@ -96,6 +96,7 @@ def by_density(g: LimitState, first: Estimate, chance: Callable[[Array], Array],
 
 def _first_mixture(rng: np.random.Generator, first: Estimate) -> Mixture:
     failed = first.failed
+    assert failed is not None
     means = [*np.reshape(first.centres, (-1, failed.shape[1]))]
     means += [*failed[rng.choice(len(failed), max(3 - len(means), 0))]]
     mixture = Mixture(tuple(map(Component.unit, means)), np.full(len(means), 1 / len(means)))

@@ -9,7 +9,8 @@ import numpy as np
 
 from calib.core import progress
 from calib.core.arrays import generator
-from calib.core.records import OK, UNCONVERGED, Array, Finding, Record
+from calib.core.records import OK, UNCONVERGED, Array, Finding
+from calib.core.results import MethodDetails, Status
 from calib.core.workers import Workers
 from calib.reliability.problem import Problem
 from calib.reliability.support import Pull
@@ -25,13 +26,15 @@ class Estimate:
     pf: float | None
     error: float | None = None
     evaluations: int = 0
-    status: str = OK
+    status: Status = OK
     reason: str = ""
-    details: Record = field(default_factory=dict)
+    details: MethodDetails = field(default_factory=lambda: MethodDetails())
     findings: tuple[Finding, ...] = ()
-    centres: Array = ()
-    failed: Array = None
-    """Some of the samples that failed: points, or values by name."""
+    centres: Array = field(default_factory=lambda: np.empty((0, 0)))
+    failed: Array | None = None
+    """Some of the points that failed, from a method that works on the smooth map."""
+    failed_values: dict[str, Array] = field(default_factory=dict)
+    """Some of the parts that failed, by name."""
     shared: int = 0
     """Of the evaluations, those that served the other times too."""
     pulls: tuple[Pull, ...] = ()
@@ -40,10 +43,10 @@ class Estimate:
     """The relative standard error from having finitely many posterior draws, which `error` leaves out."""
     is_weighted: bool = False
     """Whether it answers to the density of each posterior that has one."""
-
-    @property
-    def is_upper_bound(self) -> bool:
-        return bool(self.details.get("is_upper_bound"))
+    is_upper_bound: bool = False
+    """No failure was seen, and `pf` is a 95% bound."""
+    beta: float | None = None
+    """Where a method finds it directly, and so past the point at which `pf` underflows."""
 
     @property
     def whole_error(self) -> float | None:

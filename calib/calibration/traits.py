@@ -1,0 +1,60 @@
+"""What a model may declare to be special about it, so that shared code need know no model by name."""
+
+from collections.abc import Mapping, Sequence
+from typing import ClassVar
+
+from calib.core.arrays import Namespace
+from calib.core.records import Array, Data, Tensor, Values
+from calib.tables.table import Table
+
+WIDENING = "scatter factor"
+"""Among a validated fit's parameters: how much wider than the model's own its scatter is taken to be."""
+
+
+class Traits:
+    is_measuring_error: ClassVar[bool] = False
+    """It describes differences between readings: it serves other fits, has no bias, and claims no shape of scatter."""
+    needs_validation: ClassVar[bool] = True
+    named_priors: ClassVar[Mapping[str, Mapping[str, str]]] = {}
+    family_parameters: ClassVar[Sequence[str]] = ()
+    """Those whose quantiles make the model families of a validation."""
+    power_of_K: ClassVar[str] = ""
+    """For a growth law, the power of the unit of K in the unit of its C, as an expression of its parameters."""
+    can_be_planned: ClassVar[bool] = False
+    """Each row is one life, so that more tests of the same kind can be simulated."""
+
+    @property
+    def extent_option(self) -> str | None:
+        """If the number of rows is itself data: the option that says how much material was searched for them."""
+        return None
+
+    def constants(self) -> dict[str, float]:
+        """Values that the parameters were fitted under, and that propagation must keep."""
+        return {}
+
+    def observations(self, table: Table) -> Table:
+        """One row for each term of the likelihood."""
+        return table
+
+    def measurements_behind(self, d: Data) -> Array | int:
+        """How many numbers each term is a density of. Two fits compare only if these agree."""
+        return 1
+
+    def refuse_unlike(self, table: Table) -> None:
+        """Refuse new rows whose headers show that they are not of the kind that was fitted."""
+
+    def specimen_effects(self, p: Values, d: Data, z: Tensor, xp: Namespace) -> tuple[Tensor, Tensor]:
+        """If `d` has "specimen": each one's effect from the sampler's coordinates `z`, and their log density."""
+        raise NotImplementedError
+
+    def log_likelihood_of_count(self, p: Values, d: Data, xp: Namespace) -> Tensor:
+        """What the number of rows says, where it says anything."""
+        return 0.0
+
+    def widened(self, p: Values, factor: Array) -> dict[str, Array]:
+        """The parameters that change when the scatter of the response is `factor` times as wide."""
+        return {WIDENING: factor}
+
+    def stretched(self, y: Array, median: Array, factor: Array) -> Array:
+        """A response `factor` times as far from its median. A power keeps a Weibull tail Weibull."""
+        return median * (y / median) ** factor

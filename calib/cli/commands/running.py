@@ -1,0 +1,98 @@
+"""The commands that make a run. Each writes a study, and hands it to the same runner as `calib run`."""
+
+import json
+import re
+from argparse import Namespace
+from pathlib import Path
+
+from calib.calibration.models import MODELS
+from calib.cli import exits
+from calib.cli.flags import keys_of
+from calib.cli.terminal import say
+from calib.core.errors import InputError
+from calib.core.options import Given
+from calib.core.records import OK
+from calib.core.workers import Machines
+from calib.studies.files import REPORT, stored_fit
+from calib.studies.study import Study, locate, parse_study, read_study
+
+
+def _finish(study: Study, given: Namespace) -> int:
+    # Loaded only now, so that a slip in the study is reported at once.
+    from calib.cli.printing import show_results
+    from calib.studies.runner import execute
+
+    machines = Machines(vars(given).get("threads"), vars(given).get("scheduler"))
+    folder, results = execute(study, given.out, not given.no_report, not given.fresh, machines)
+    if given.json:
+        say(json.dumps(results, indent=1, allow_nan=False))
+    else:
+        show_results(results)
+        say(f"\nRun folder: {folder}")
+        if not given.no_report:
+            say(f"Report: {folder / REPORT}")
+    return exits.DONE if results["status"] == OK else exits.UNCONVERGED
+
+
+def run_made(name: str, title: str, sections: Given, given: Namespace) -> int:
+    import tomli_w
+
+    try:
+        text = tomli_w.dumps({"title": title, "seed": given.seed, **sections})
+        text.encode()
+    except UnicodeEncodeError:
+        raise InputError("an argument is not valid text. Rename the file, or set the terminal to UTF-8.") from None
+    return _finish(parse_study(text, name, "", Path()), given)
+
+
+def _name_of(stored: str) -> str:
+    """The name of the fit that a path stands for."""
+    return re.sub(r"[^\w-]", "_", stored_fit(Path(stored), validated=False).stem)[:50].lstrip("-") or "fit"
+
+
+def run(given: Namespace) -> int:
+    return _finish(read_study(locate(given.study)), given)
+
+
+def fit(given: Namespace) -> int:
+    section = {"model": MODELS[given.model].name, "data": given.data} | keys_of(given)
+    return run_made(
+        f"{given.model}-updated" if given.update else given.model,
+        f"{given.model} fitted to {Path(given.data).name}",
+        {"fit": {given.model: section}},
+        given,
+    )
+
+
+def import_(given: Namespace) -> int:
+    section = (
+        {"model": MODELS[given.model].name, "coda": [given.index, *given.chains]}
+        | ({"data": given.data} if given.data else {})
+        | keys_of(given)
+    )
+    return run_made(
+        f"{given.model}-imported",
+        f"{given.model} imported from {Path(given.index).name}",
+        {"fit": {given.model: section}},
+        given,
+    )
+
+
+def validate(given: Namespace) -> int:
+    name = _name_of(given.run)
+    if given.out and Path(given.out).resolve() == Path(given.run).resolve():
+        raise InputError("--out is the run that holds the fit, which would be replaced. Choose another folder.")
+    return run_made(
+        f"{name}-validated",
+        f"{name} validated on {Path(given.data).name}",
+        {"validate": {name: {"fit": given.run, "data": given.data} | keys_of(given)}},
+        given,
+    )
+
+
+def compare(given: Namespace) -> int:
+    if given.out and Path(given.out).resolve() in [Path(run).resolve() for run in given.runs]:
+        raise InputError("--out is one of the runs compared, which would be replaced. Choose another folder.")
+    return run_made(
+        "comparison", "Comparison of fits", {"compare": {"fits": {"fits": given.runs} | keys_of(given)}}, given
+    )

@@ -1,0 +1,3 @@
+"""The exit codes."""
+
+DONE, AUDIT_FAILED, BAD_INPUT, UNCONVERGED, INTERRUPTED = 0, 1, 2, 3, 130

@@ -1,0 +1,17 @@
+"""The catalogue of geometries. A new one is one file and one line here."""
+
+from calib.core.registry import Registry
+from calib.physics.geometry import CrackedPart
+
+GEOMETRIES: Registry[type[CrackedPart]] = Registry(
+    "geometry",
+    __name__,
+    {
+        "infinite-plate": "infinite_plate:InfinitePlate",
+        "centre-crack": "centre_crack:CentreCrack",
+        "compact": "compact:Compact",
+        "double-edge-notch": "double_edge_notch:DoubleEdgeNotch",
+        "surface-crack": "surface_crack:SurfaceCrack",
+        "twin-surface-cracks": "surface_crack:TwinSurfaceCracks",
+    },
+)

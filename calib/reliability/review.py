@@ -1,0 +1,59 @@
+"""What can be said of a failure model beside its probability. In each method `v` is a sample of parts."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from calib.core.records import Array, Exhibit, Figures, Finding, Values
+from calib.reliability.failure import FailureModel
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """The conditions that one role's model meets, with the share of each life spent at each; shape (parts, steps)."""
+
+    role: str
+    conditions: Mapping[str, Array]
+    share: Array
+
+
+class TimeAxis(NamedTuple):
+    """The user's unit of life, and its size in the working unit."""
+
+    unit: str
+    size: float
+
+
+class Review:
+    def exposures(self, v: Values) -> Iterator[Exposure]:
+        """For the check of extrapolation."""
+        return iter(())
+
+    def findings(self, v: Values) -> Iterator[Finding]:
+        return iter(())
+
+    def estimates(self, v: Values) -> Figures:
+        """Further results, for `results.json`."""
+        return {}
+
+    def exhibits(self, v: Values, at: Array, time: TimeAxis) -> Iterator[Exhibit]:
+        return iter(())
+
+
+@dataclass(frozen=True)
+class OwnReview(Review):
+    """A user's failure model may have any of these methods itself, with `review` for `findings`."""
+
+    failure: FailureModel
+
+    def exposures(self, v: Values) -> Iterator[Exposure]:
+        return iter(getattr(self.failure, "exposures", super().exposures)(v))
+
+    def findings(self, v: Values) -> Iterator[Finding]:
+        return iter(getattr(self.failure, "review", super().findings)(v))
+
+    def estimates(self, v: Values) -> Figures:
+        return dict(getattr(self.failure, "estimates", super().estimates)(v))
+
+    def exhibits(self, v: Values, at: Array, time: TimeAxis) -> Iterator[Exhibit]:
+        return iter(getattr(self.failure, "exhibits", super().exhibits)(v, at, time))

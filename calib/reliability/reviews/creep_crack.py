@@ -1,0 +1,62 @@
+"""The checks and charts of creep crack growth."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from calib.calibration.charts import axis
+from calib.core.records import Array, Chart, Exhibit, Finding, Series, Values
+from calib.reliability.failure import some
+from calib.reliability.failures.creep_crack import CreepCrack
+from calib.reliability.review import TimeAxis
+from calib.reliability.reviews.cracks import ThroughReview
+
+LARSON_MILLER_CONSTANT = 20.0
+
+
+class CreepReview(ThroughReview):
+    def __init__(self, failure: CreepCrack) -> None:
+        super().__init__(failure.growth)
+        self.loading, self.holds = failure.loading, failure.model.holds
+
+    def findings(self, v: Values) -> Iterator[Finding]:
+        is_published = bool(self.loading.constants)
+        if not self.loading.has_hold_time and not is_published and self.holds not in ([], ["creep"]):
+            message = f"The law was fitted at a hold time of {self.holds[0]} only, and the lives are for that."
+            yield Finding("hold-time", "warn", message, "Give hold_time to confirm that service is the same.")
+        yield from super().findings(v)
+        share = float(np.mean((v["temperature"] < 868) | (v["temperature"] > 978)))
+        if is_published and share > 0.1:
+            message = f"For {share:.0%} of parts the temperature is outside the 600 to 700 °C of the published tests."
+            remedy = "Fit the law to tests at the service temperature."
+            yield Finding("extrapolation", "warn", message, remedy, share, 0.1)
+
+    def exhibits(self, v: Values, at: Array, time: TimeAxis) -> Iterator[Exhibit]:
+        yield from super().exhibits(v, at, time)
+        lives = np.atleast_1d(self.growth.life(v))
+        part = some(v, int(np.argsort(lives)[len(lives) // 2]))
+        yield self._rate_against_Q(part)
+        yield self._larson_miller(part)
+
+    def _rate_against_Q(self, part: Values) -> Chart:
+        (K,) = self.growth.steps(part, 100).K
+        unit_B = {name: 1.0 for name in part if name.startswith("growth.B")} | {"growth.log_factor": 0.0}
+        without_B = self.growth.crack({**part, **unit_B}).law.log_rate(K) - np.log(self.loading.constants.get("B", 1.0))
+        line = Series("line", without_B / np.log(10), np.exp(self.growth.crack(part).law.log_rate(K)))
+        return Chart(
+            "Rate against Q", "Q", axis("da/dt", "m/s"), [line], "y", "Along the path of the part of median life."
+        )
+
+    def _larson_miller(self, part: Values) -> Chart:
+        stresses, series = part["stress"] * np.geomspace(0.6, 1.5, 15), []
+        for colour, change in enumerate((-50, 0, 50)):
+            T = part["temperature"] + change
+            hours = self.growth.life({**part, "stress": stresses, "temperature": T}) / 3600
+            parameter = T * (LARSON_MILLER_CONSTANT + np.log10(hours)) / 1000
+            series.append(Series("line", parameter, stresses, f"{T:.0f} K", colour))
+        caption = (
+            "For the part of median life. Where the curves fall together, one parameter stands for time and "
+            "temperature."
+        )
+        labels = "T (20 + log10 t[h]) / 1000", "Gross stress [MPa]"
+        return Chart("Life in Larson-Miller form", *labels, series, "y", caption)

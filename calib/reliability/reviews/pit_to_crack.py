@@ -1,0 +1,64 @@
+"""The checks, tables and charts of a pit that turns into a crack."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from calib.calibration.charts import axis
+from calib.core.inputs import TINY
+from calib.core.records import Array, Chart, Exhibit, Figures, Finding, Series, Values
+from calib.core.units import STRESS_INTENSITY
+from calib.reliability.failure import as_columns, count_of
+from calib.reliability.failures.loading import ConstantAmplitude
+from calib.reliability.failures.pit_to_crack import PIT_POINTS, PitToCrack
+from calib.reliability.review import Exposure, Review, TimeAxis
+from calib.reliability.reviews.cracks import paths_chart, unused_bends
+
+
+@dataclass(frozen=True)
+class PitReview(Review):
+    failure: PitToCrack
+
+    def exposures(self, v: Values) -> Iterator[Exposure]:
+        v = as_columns(v)
+        stages = self.failure.stages(v)
+        growing, times, steps = np.maximum(stages.life - v["nucleation_time"], TINY), stages.pit_times(), stages.steps()
+        as_pit = {"time": (times[:, 1:] + times[:, :-1]) / 2, "temperature": v["temperature"], "stress": v["stress"]}
+        yield Exposure("pit", as_pit, np.diff(times) / growing)
+        as_crack = ConstantAmplitude().conditions(steps.K, v) if self.failure.is_cyclic else {"K": steps.K}
+        yield Exposure(self.failure.crack_role, as_crack, steps.spent / growing)
+
+    def estimates(self, v: Values) -> Figures:
+        v = as_columns(v)
+        stages = self.failure.stages(v)
+        turned = stages.turns_at < stages.fails_at
+        transition = {"share_that_crack": np.mean(turned)}
+        if turned.any():
+            transition["median_depth"] = np.median(stages.turns_at[turned])
+            transition["median_seconds"] = np.median((stages.pit_time + v["nucleation_time"])[turned])
+        return {"transition": transition}
+
+    def findings(self, v: Values) -> Iterator[Finding]:
+        yield from unused_bends(self.failure.models, v)
+        stages = self.failure.stages(as_columns(v))
+        if (share := float(np.mean((stages.turns_at >= stages.fails_at) & np.isfinite(stages.life)))) > 0.01:
+            message = f"{share:.0%} of the pits reach the final size before they turn into cracks."
+            yield Finding("ordering", "pass", message, value=share)
+
+    def exhibits(self, v: Values, at: Array, time: TimeAxis) -> Iterator[Exhibit]:
+        stages, (times, sizes) = self.failure.stages(as_columns(v)), self.failure.path(v)
+        turned = np.flatnonzero((stages.turns_at < stages.fails_at)[:60, 0])
+        age, depth = times[turned, PIT_POINTS] / time.size, 1e3 * sizes[turned, PIT_POINTS]
+        yield paths_chart(times, sizes, time, Series("points", age, depth, "Pit turns into a crack", 1))
+        if count_of(v) > 1:
+            yield self._margins(v, self.failure.settings["margin_at"] or at[0] / time.size, time)
+
+    def _margins(self, v: Values, age: float, time: TimeAxis) -> Chart:
+        margins = v["K_Ic"] - v["beta"] * v["stress"] * np.sqrt(np.pi * self.failure.size_at(v, age * time.size))
+        counts, edges = np.histogram(np.maximum(margins[np.isfinite(margins)], 0), 40)
+        bars = Series("bars", (edges[1:] + edges[:-1]) / 2, counts / len(margins))
+        labels = axis("K_Ic − K", STRESS_INTENSITY), "Share of parts"
+        return Chart(
+            f"Margin at {age:g} {time.unit}", *labels, [bars], caption="Parts that have fractured are at zero."
+        )

@@ -1,0 +1,111 @@
+"""A run folder, read: its results, stored fits, report and exports."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from pathlib import Path
+from typing import cast
+
+from calib.calibration.fit import Fit
+from calib.core.errors import InputError
+from calib.core.records import Finding, exhibit_from, findings_from
+from calib.core.results import Results, Status
+from calib.core.writing import write_whole
+from calib.reporting.contents import Contents
+from calib.reporting.exports import exported
+from calib.reporting.page import render
+from calib.studies.files import AUDIT, EXPORTS, REPORT, RESULTS, inside, read_json, read_manifest
+from calib.studies.integrity import integrity
+from calib.studies.ledger import step_file
+from calib.tables.sources import read_bytes
+from calib.validation.validation import Validation, from_bytes
+
+
+class RunFolder:
+    def __init__(self, path: str | os.PathLike[str], results: Results | None = None) -> None:
+        self.path = Path(path)
+        self.manifest = read_manifest(self.path)
+        self.results = results or cast(Results, read_json(inside(self.path, RESULTS)))
+        if isinstance(self.results.get("format"), int) and self.results["format"] > self.manifest["format"]:
+            raise InputError(
+                f"{self.path / RESULTS} has the newer format {self.results['format']}. Upgrade calib to open it."
+            )
+
+    @property
+    def status(self) -> Status:
+        """ "ok", or "unconverged" if any step is."""
+        return self.results["status"]
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The warnings and failures. `audit` also gives the checks that passed."""
+        return findings_from(self.results["findings"])
+
+    @cached_property
+    def fits(self) -> dict[str, Fit]:
+        """Each fit, by its name in the study."""
+        return {name: cast(Fit, read_stored(inside(self.path, f"fits/{name}.nc"))) for name in self.results["fits"]}
+
+    @cached_property
+    def validations(self) -> dict[str, Validation]:
+        """Each validation, by its name in the study."""
+        files = {name: inside(self.path, f"validations/{name}.nc") for name in self.results["validations"]}
+        return {name: cast(Validation, read_stored(file)) for name, file in files.items()}
+
+    def checks(self) -> tuple[Finding, ...]:
+        """Those made as it ran, and last whether its files are as they were written."""
+        of_files = integrity(self.path, self.manifest)
+        try:
+            with self.guarded():
+                return (*findings_from(read_json(inside(self.path, AUDIT))["findings"]), of_files)
+        except InputError:
+            if of_files.level != "fail":
+                raise
+            return (of_files,)
+
+    def report(self) -> Path:
+        """Draw report.html again from the stored results."""
+        with self.guarded():
+            page = render(self._contents())
+        write_whole(self.path / REPORT, page.encode("utf-8", errors="replace"))
+        return self.path / REPORT
+
+    def export(self, to: str, out: str | os.PathLike[str] | None = None) -> list[Path]:
+        """Write coda, csv, xlsx, svg or png files into `out`, by default the run's own export folder."""
+        with self.guarded():
+            files = exported(self._contents(), to)
+        folder = Path(out) if out else inside(self.path, EXPORTS)
+        paths = {inside(folder, name): content for name, content in files.items()}
+        for path, content in paths.items():
+            write_whole(path, content)
+        return list(paths)
+
+    def _contents(self) -> Contents:
+        steps = {
+            name: read_json(inside(self.path, step_file("reliability", name))) for name in self.results["reliability"]
+        }
+        exhibits = {name: [exhibit_from(record) for record in step["exhibits"]] for name, step in steps.items()}
+        return Contents(
+            self.results,
+            self.fits,
+            self.validations,
+            exhibits,
+            self.checks(),
+            {copy["copy"]: copy["sha256"] for copy in self.manifest["inputs"].values()},
+        )
+
+    @contextmanager
+    def guarded(self) -> Iterator[None]:
+        """A file that was edited by hand can have any shape. If one was, that is the fault to report."""
+        try:
+            yield
+        except (KeyError, TypeError, ValueError, AttributeError, IndexError) as error:
+            checked = integrity(self.path, self.manifest)
+            if isinstance(error, InputError) or checked.level != "fail":
+                raise
+            raise InputError(f"{self.path} is damaged. {checked.message} {checked.remedy}") from None
+
+
+def read_stored(path: Path) -> Fit | Validation:
+    return from_bytes(read_bytes(path, 2_000_000_000), str(path))
