@@ -11,6 +11,7 @@ GEOMETRIES: Registry[type[CrackedPart]] = Registry(
         "centre-crack": "centre_crack:CentreCrack",
         "compact": "compact:Compact",
         "double-edge-notch": "double_edge_notch:DoubleEdgeNotch",
+        "edge-crack": "edge_crack:EdgeCrack",
         "surface-crack": "surface_crack:SurfaceCrack",
         "twin-surface-cracks": "surface_crack:TwinSurfaceCracks",
     },

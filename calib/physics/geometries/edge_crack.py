@@ -1,0 +1,31 @@
+"""A strip with one crack from its edge, under tension and bending in its own plane."""
+
+import numpy as np
+
+from calib.core.records import Array, Values
+from calib.physics.geometry import BENDING, STRESS, WIDTH, Geometry
+
+
+class EdgeCrack(Geometry):
+    """K = √(πa) G (σ F_t + σ_b F_b), for a crack of depth a from one edge of a strip whose ends are free to turn.
+
+    With x = a/W and θ = πx/2: G = √(tan θ/θ)/cos θ, F_t = 0.752 + 2.02x + 0.37(1 − sin θ)³ and
+    F_b = 0.923 + 0.199(1 − sin θ)⁴. σ_b is the bending stress at the cracked edge of the uncracked strip.
+    The formula is used for every a below W.
+    """
+
+    name = "edge-crack"
+    inputs = (STRESS, BENDING, WIDTH)
+
+    @staticmethod
+    def intensity(a: Array, stress_max: Array, bending_max: Array, width: Array) -> Array:
+        x = a / width
+        angle = np.pi * x / 2
+        fading = 1 - np.sin(angle)
+        tension = 0.752 + 2.02 * x + 0.37 * fading**3
+        bending = 0.923 + 0.199 * fading**4
+        # πa/θ is 2W, which avoids 0/0 at a = 0.
+        return np.sqrt(2 * width * np.tan(angle)) / np.cos(angle) * (stress_max * tension + bending_max * bending)
+
+    def ligament(self, v: Values) -> Array:
+        return v["width"]
