@@ -5,6 +5,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
+from types import FunctionType
 from typing import Any
 
 import numba
@@ -59,6 +60,17 @@ def in_kernels[F: Callable[..., Any]](function: F) -> F:
             if inspect.isfunction(helper) and helper.__module__ == function.__module__:
                 in_kernels(helper)
     return function
+
+
+def as_it_stands(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A copy of a user's function and its helpers. Numba freezes what a function reads, and remembers the function."""
+    if function.__module__.startswith("calib."):
+        return function
+    scope = dict(function.__globals__)
+    for name, value in scope.items():
+        if inspect.isfunction(value) and value.__globals__ is function.__globals__:
+            scope[name] = FunctionType(value.__code__, scope, name, value.__defaults__, value.__closure__)
+    return FunctionType(function.__code__, scope, function.__name__, function.__defaults__, function.__closure__)
 
 
 def as_rows(*columns: Numeric) -> tuple[Array, tuple[int, ...]]:

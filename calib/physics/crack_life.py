@@ -11,7 +11,7 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from calib.core.errors import InputError
 from calib.core.records import Array, Numeric, Values
-from calib.physics.compiling import as_rows, in_kernels, kernel
+from calib.physics.compiling import as_it_stands, as_rows, in_kernels, kernel
 from calib.physics.geometry import Geometry
 from calib.physics.growth import NO_LIMIT, Law
 
@@ -20,7 +20,7 @@ type Part = tuple[float, ...]
 """The loads and dimensions that follow the size in a call of an `Intensity`."""
 
 # Positions in a case: first the law, then these, then the part.
-K_TH, P, K_C, Q, A0, LAST_SIZE, K_IC, PART = range(2, 10)
+LOG_C, N, K_TH, P, K_C, Q, A0, LAST_SIZE, K_IC, PART = range(10)
 _LARGEST = 1e6
 """Metres: where the search for a critical size ends, in a part that has no edge."""
 
@@ -43,6 +43,7 @@ _RULES = np.array([
     [0.991455371120813, 0.022935322010529, 0.0],
 ])
 # fmt: on
+_SHORT_RULE, _LONG_RULE = (0, 4), (4, 12)  # their rows
 _TOLERANCE = 1e-4  # on the Gauss rule; the Kronrod value that is kept is far closer
 
 
@@ -51,7 +52,7 @@ def grow(geometry: Geometry, part: Values, law: Law, a0: Array, last_size: Array
     kind = type(geometry)
     rows, cases = as_rows(*law, a0, last_size, K_Ic, *(part[name] for name in kind.taken_by(kind.intensity)))
     try:
-        life, size = _kernel_for(kind)(rows)  # type: ignore[arg-type]
+        life, size = _kernel_for(kind, kind.registration)(rows)  # type: ignore[arg-type]
     except NumbaError as error:
         raise InputError(
             f"the intensity of the geometry {kind.name} cannot be compiled. Write it with arithmetic and NumPy's "
@@ -61,15 +62,15 @@ def grow(geometry: Geometry, part: Values, law: Law, a0: Array, last_size: Array
 
 
 @cache
-def _kernel_for(kind: type[Geometry]) -> Callable[[Array], Array]:
-    intensity, inverse = in_kernels(kind.intensity), in_kernels(kind.critical_size)
-    count, is_gentle = len(kind.taken_by(intensity)), kind.is_gentle
+def _kernel_for(kind: type[Geometry], registration: object) -> Callable[[Array], Array]:
+    intensity, inverse = (in_kernels(as_it_stands(function)) for function in (kind.intensity, kind.critical_size))
+    count, is_gentle, step = len(kind.taken_by(intensity)), kind.is_gentle, 1.0 + kind.resolution
 
     def grow_each(rows: Array) -> Array:
         result, ends = np.empty((2, len(rows))), np.empty(48)
         for i in range(len(rows)):
             part = to_fixed_tuple(rows[i, PART:], count)
-            result[0, i], result[1, i] = _one_life(intensity, inverse, is_gentle, part, rows[i], ends)
+            result[0, i], result[1, i] = _one_life(intensity, inverse, is_gentle, step, part, rows[i], ends)
         return result
 
     return kernel(grow_each, kind)
@@ -80,7 +81,7 @@ def log_rate(law: Array, K: float) -> float:
     """`Law.log_rate` for one case, whose first six numbers are the law."""
     if K <= law[K_TH] or K <= 0:
         return -math.inf
-    rate: float = law[0] + law[1] * math.log(K)
+    rate: float = law[LOG_C] + law[N] * math.log(K)
     if law[P] != 0:
         rate += law[P] * math.log1p(-law[K_TH] / K)
     if law[Q] != 0:
@@ -95,14 +96,38 @@ def _excess(intensity: Intensity, part: Part, K: float, a: float) -> float:
 
 
 @in_kernels
-def _critical_size(intensity: Intensity, part: Part, K: float, low: float, last: float) -> float:
-    """Where the intensity first reaches K, or `last` if it does not. Regula falsi with Illinois' rule."""
-    high, at_low, at_high = low, 0.0, _excess(intensity, part, K, low)
-    while at_high <= 0:  # in steps, since the intensity need not rise all the way
-        if high >= min(last, _LARGEST):
-            return high
-        low, at_low, high = high, at_high, min(2 * high, last)
-        at_high = _excess(intensity, part, K, high)
+def _peak(intensity: Intensity, part: Part, low: float, high: float) -> float:
+    for _ in range(30):
+        third = (high - low) / 3
+        if intensity(low + third, *part) < intensity(high - third, *part):
+            low += third
+        else:
+            high -= third
+    return (low + high) / 2
+
+
+@in_kernels
+def _critical_size(intensity: Intensity, part: Part, K: float, start: float, last: float, step: float) -> float:
+    """Where the intensity first reaches K, or `last`. It need not rise all the way, so each peak is looked at."""
+    before, low, K_low, was_rising = start, start, intensity(start, *part), True
+    while low < min(last, _LARGEST):
+        high = min(step * low, last)
+        K_high = intensity(high, *part)
+        if not K_high < K:
+            return _crossing(intensity, part, K, low, high)
+        is_rising = K_high > K_low and (high < last or K_high > intensity(high * (1 - 1e-6), *part))
+        if was_rising and not is_rising:
+            top = _peak(intensity, part, before, high)
+            if intensity(top, *part) >= K:
+                return _crossing(intensity, part, K, before, top)
+        before, low, K_low, was_rising = low, high, K_high, is_rising
+    return low
+
+
+@in_kernels
+def _crossing(intensity: Intensity, part: Part, K: float, low: float, high: float) -> float:
+    """Regula falsi. By Illinois' rule, the excess at an end that stays put twice running is halved."""
+    at_low, at_high = _excess(intensity, part, K, low), _excess(intensity, part, K, high)
     a, side = low, 0
     for _ in range(200):
         a = (low * at_high - high * at_low) / (at_high - at_low)
@@ -110,9 +135,11 @@ def _critical_size(intensity: Intensity, part: Part, K: float, low: float, last:
         if abs(value) < 1e-9 * a or high - low < 1e-12 * a:
             break
         if value > 0:
-            high, at_high, at_low, side = a, value, at_low / 2 if side == 1 else at_low, 1
+            at_low /= 2 if side == 1 else 1
+            high, at_high, side = a, value, 1
         else:
-            low, at_low, at_high, side = a, value, at_high / 2 if side == -1 else at_high, -1
+            at_high /= 2 if side == -1 else 1
+            low, at_low, side = a, value, -1
     return a
 
 
@@ -126,7 +153,7 @@ def _integral(
     intensity: Intensity, part: Part, case: Array, is_gentle: bool, start: float, end: float, ends: Array
 ) -> float:
     """Panels are taken from the start, where most of the life is, and halved until each is within tolerance."""
-    first, last = (0, 4) if is_gentle and case[P] == 0 and case[Q] == 0 else (4, 12)
+    first, last = _SHORT_RULE if is_gentle and case[P] == 0 and case[Q] == 0 else _LONG_RULE
     total, depth = 0.0, 0
     ends[0] = end
     while depth >= 0:
@@ -150,7 +177,7 @@ def _integral(
 
 @in_kernels
 def _one_life(
-    intensity: Intensity, inverse: Intensity, is_gentle: bool, part: Part, case: Array, ends: Array
+    intensity: Intensity, inverse: Intensity, is_gentle: bool, step: float, part: Part, case: Array, ends: Array
 ) -> tuple[float, float]:
     a0, a_end, K_end = case[A0], case[LAST_SIZE], min(case[K_IC], case[K_C], NO_LIMIT)
     K0 = intensity(a0, *part) if a0 < a_end else math.inf
@@ -162,5 +189,12 @@ def _one_life(
         return math.inf, a0
     if K_end < NO_LIMIT:
         critical = inverse(K_end, *part)
-        a_end = _critical_size(intensity, part, K_end, a0, a_end) if math.isnan(critical) else min(critical, a_end)
-    return _integral(intensity, part, case, is_gentle, math.log(a0), math.log(a_end), ends), a_end
+        a_end = (
+            _critical_size(intensity, part, K_end, a0, a_end, step) if math.isnan(critical) else min(critical, a_end)
+        )
+    start, end = math.log(a0), math.log(a_end)
+    # The long rule's nodes are a tenth of a panel apart, so they then see all that the search above does.
+    life, width = 0.0, 10 * math.log(step) if step < 2 and 0 < a0 < a_end < math.inf else math.inf
+    while start + width < end:
+        life, start = life + _integral(intensity, part, case, is_gentle, start, start + width, ends), start + width
+    return life + _integral(intensity, part, case, is_gentle, start, end, ends), a_end

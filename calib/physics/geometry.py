@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from calib.core.errors import InputError
 from calib.core.inputs import TINY, Input
 from calib.core.records import Array, Numeric, Values
 
@@ -25,7 +26,7 @@ class CrackedPart:
 
     def nominal_stress(self, v: Values) -> Array:
         """The stress that is held against the yield strength."""
-        return np.add(v.get(STRESS.name, 0.0), np.abs(v.get(BENDING.name, 0.0)))
+        return np.add(np.abs(v.get(STRESS.name, 0.0)), np.abs(v.get(BENDING.name, 0.0)))
 
     @classmethod
     def taken_by(cls, function: Callable[..., object]) -> list[str]:
@@ -51,6 +52,10 @@ class Geometry(CrackedPart):
     """Optional, for speed: the inverse of `intensity`, as a static method of K and the same inputs."""
     is_gentle: ClassVar[bool] = False
     """Optional, for speed: K is so near a power of a that a short quadrature rule can judge its own error."""
+    resolution: ClassVar[float] = 0.025
+    """The narrowest bump or dip in K that is sure to be seen, as a share of a. Up to 1 for speed, if K has none."""
+    registration: ClassVar[object] = None
+    """New at each `calib.register`, after which `intensity` is compiled again."""
 
     def ligament(self, v: Values) -> Numeric:
         """The size at which the crack has cut the section."""
@@ -63,8 +68,11 @@ class Geometry(CrackedPart):
     def greatest_K(self, a: Array, v: Values) -> Array:
         """NaN past the end of the ligament."""
         kind = type(self)
-        with np.errstate(all="ignore"):
-            K = kind.intensity(a, *(v[name] for name in self.taken_by(kind.intensity)))
+        try:
+            with np.errstate(all="ignore"):
+                K = kind.intensity(a, *(v[name] for name in self.taken_by(kind.intensity)))
+        except ValueError as error:
+            raise InputError(f"the intensity of {self.name} gets arrays. Use np.where in place of if.") from error
         return np.where(a < self.ligament(v), K, np.nan)
 
 

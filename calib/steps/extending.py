@@ -12,22 +12,8 @@ from calib.reliability.failure import FailureModel
 from calib.reliability.failures import FAILURES
 from calib.tables.loading import geometry_inputs
 
-_RESERVED = (
-    "a",
-    "a0",
-    "c",
-    "c0",
-    "a_final",
-    "K_Ic",
-    "R",
-    "cycles",
-    "stress",
-    "temperature",
-    "yield_strength",
-    "C",
-    "n",
-    "s",
-)
+_RESERVED = ("a", "a0", "c", "c0", "a_final", "K_Ic", "R", "cycles", "stress", "temperature", "yield_strength")
+_RESERVED_FOR_LAWS = ("C", "n", "s")
 
 
 def register[T: type](model: T) -> T:
@@ -43,6 +29,7 @@ def register[T: type](model: T) -> T:
         MODELS.add(model.name, model)
     elif isinstance(model, type) and issubclass(model, Geometry):
         _check_geometry(model)
+        model.registration = object()
         GEOMETRIES.add(model.name, model)
     else:
         raise InputError(
@@ -59,7 +46,7 @@ def _check_geometry(kind: type[Geometry]) -> None:
     refuse_unknown(f"input among the arguments of the intensity of {kind.name}:", taken, kind.taken_by(kind.intensity))
     known = {item.name: item.unit for item in geometry_inputs(name for name in GEOMETRIES if name != kind.name)}
     for item in kind.inputs:
-        if item.name in _RESERVED:
+        if item.name in _RESERVED + _RESERVED_FOR_LAWS:
             raise InputError(f"the geometry {kind.name} cannot have an input {item.name}, which is taken. Rename it.")
         unit = known.get(item.name, working_unit(item.unit) if item.unit else "")
         if item.unit != unit:

@@ -14,6 +14,7 @@ class CentreCrack(Geometry):
     name = "centre-crack"
     inputs = (STRESS, WIDTH)
     is_gentle = True
+    resolution = 1.0
 
     @staticmethod
     def intensity(a: Array, stress_max: Array, width: Array) -> Array:

@@ -11,6 +11,7 @@ class Compact(Geometry):
 
     name = "compact"
     inputs = (LOAD, WIDTH, THICKNESS)
+    resolution = 1.0
 
     @staticmethod
     def intensity(a: Array, load_max: Array, width: Array, thickness: Array) -> Array:

@@ -11,6 +11,7 @@ class DoubleEdgeNotch(Geometry):
 
     name = "double-edge-notch"
     inputs = (STRESS, WIDTH)
+    resolution = 1.0
 
     @staticmethod
     def intensity(a: Array, stress_max: Array, width: Array) -> Array:

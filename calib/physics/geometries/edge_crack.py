@@ -16,6 +16,7 @@ class EdgeCrack(Geometry):
 
     name = "edge-crack"
     inputs = (STRESS, BENDING, WIDTH)
+    resolution = 0.25  # under tension and bending of opposite signs, K has a broad peak
 
     @staticmethod
     def intensity(a: Array, stress_max: Array, bending_max: Array, width: Array) -> Array:

@@ -14,6 +14,7 @@ class InfinitePlate(Geometry):
     name = "infinite-plate"
     inputs = (STRESS,)
     is_gentle = True
+    resolution = 1.0
 
     @staticmethod
     def intensity(a: Array, stress_max: Array) -> Array:
