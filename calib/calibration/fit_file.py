@@ -78,9 +78,12 @@ def fit_from[F: Fitted](groups: Groups, make: type[F]) -> F:
     if about["model"] not in list(MODELS):
         raise InputError(f"it needs the model '{about['model']}'. Call calib.register on that model before loading.")
     posterior = groups["posterior"]
+    model = MODELS[about["model"]].without_fit(**about["settings"])  # options added since then take their defaults
+    table = table_from(groups["observed_data"])
+    model.refuse_changed(table)
     return make(
-        MODELS[about["model"]].without_fit(**about["settings"]),  # options added since then take their defaults
-        table_from(groups["observed_data"]),
+        model,
+        table,
         {name: prior_from_text(text) for name, text in about["priors"].items()},
         {name: posterior[name].values for name in about["nodes"]},
         posterior["specimen_effect"].values if "specimen_effect" in posterior else None,

@@ -51,6 +51,9 @@ class Traits:
         """What the number of rows says, where it says anything."""
         return 0.0
 
+    def refuse_changed(self, table: Table) -> None:
+        """Raise if a user's code that a stored fit of `table` rests on is seen to have changed."""
+
     def widened(self, p: Values, factor: Array) -> dict[str, Array]:
         """The parameters that change when the scatter of the response is `factor` times as wide."""
         return {WIDENING: factor}

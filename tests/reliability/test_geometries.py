@@ -118,3 +118,48 @@ def test_the_size_at_an_age():
             unit = "s" if inputs is pit else None
             age = calib.propagate(model, inputs=inputs | {"a_final": f"{size} m"}, at_unit=unit, **keys).life["median"]
             assert size_at(model, age, inputs, **keys) == pytest.approx(size, rel=3e-3)
+
+
+SIZES, FACTORS = np.array([0, 0.010, 0.0105, 0.011, 0.04]), np.ones(5)
+
+
+def looked_up(a):
+    return np.interp(a, SIZES, FACTORS)
+
+
+class Tabled(calib.Geometry):
+    name = "tabled"
+    inputs = (calib.Input("stress_max", "MPa"),)
+
+    @staticmethod
+    def intensity(a, stress_max):
+        return stress_max * np.sqrt(np.pi * a) * looked_up(a)
+
+
+def test_narrow_features_of_a_table_count_and_a_changed_table_is_read_again():
+    def life(**ending):
+        return calib.propagate("crack-growth", geometry="tabled", inputs=PARIS | ending).life["median"]
+
+    def exact(end):
+        return quad(lambda a: 1e11 / Tabled.intensity(a, 100) ** 3, 1e-3, end, points=SIZES[1:-1])[0]
+
+    FACTORS[2] = 0.2
+    calib.register(Tabled)
+    for end in (0.02, 0.03, 0.04):
+        assert life(a_final=f"{end} m") == pytest.approx(exact(end), rel=1e-3)
+    FACTORS[2] = 2.0
+    calib.register(Tabled)
+    critical = brentq(lambda a: Tabled.intensity(a, 100) - 35, 0.010, 0.0105)
+    assert life(K_Ic="35 MPa*sqrt(m)") == pytest.approx(exact(critical), rel=1e-3)
+
+
+def test_a_stored_fit_is_refused_once_its_geometry_has_changed():
+    FACTORS[:] = 1
+    calib.register(Tabled)
+    keys = LOADING | {"geometry": "tabled", "draws": 100, "tune": 100}
+    calib.fit("crack-path", paths(np.random.default_rng(0), 4), **keys).save("fit.nc")
+    assert calib.load("fit.nc").model == "crack-path"
+    FACTORS[:] = 2
+    with pytest.raises(InputError, match="another K than it did"):
+        calib.load("fit.nc")
+    FACTORS[:] = 1

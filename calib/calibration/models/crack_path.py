@@ -132,6 +132,14 @@ class CrackPath(ModelBase):
         spans = {"dK": self.geometry.greatest_K(table["a"], table) * (1 - table["R"]), "R": table["R"]}
         return {name: (float(values.min()), float(values.max())) for name, values in spans.items()}
 
+    def refuse_changed(self, table: Table) -> None:
+        is_users = self.geometry.registration is not None and table.rows
+        if is_users and not np.allclose(self.ranges(table)["dK"], self.settings["dK_range"], rtol=1e-6, atol=0):
+            raise InputError(
+                f"the geometry {self.geometry.name} gives another K than it did for this fit. Register it as it was, "
+                "or fit again."
+            )
+
     def prepare(self, table: Values) -> Data:
         """For records, their increments. For conditions, equal steps in ln a from a0 to a."""
         reading = {"reading_error": self.settings["reading_error"] or 0.0}
