@@ -12,8 +12,9 @@ from calib.tables.table import Table
 
 
 def refuse_unsound_paths(table: Table, geometry: Geometry) -> None:
-    is_too_long = ~(geometry.greatest_K(table["a"], table) > 0)
-    table.refuse(is_too_long, "the crack is longer than the specimen. Check a, width and their units.")
+    K = geometry.greatest_K(table["a"], table)
+    table.refuse(np.isnan(K), "the crack is longer than the specimen. Check a, width and their units.")
+    table.refuse(K <= 0, "the loads do not open the crack. Check their values and signs.")
     for rows in in_test_order(table).values():
         own = table.take(rows)
         own.refuse(

@@ -83,9 +83,9 @@ def reduced(data: Source, keys: Given) -> Table:
         synthetic=table.synthetic,
     )
     rates.refuse(
-        ~(rates["dK"] > 0),
-        "the crack is larger than the specimen. Check the sizes, the dimensions and their units.",
+        np.isnan(rates["dK"]), "the crack is larger than the specimen. Check the sizes, the dimensions and their units."
     )
+    rates.refuse(rates["dK"] <= 0, "the loads do not open the crack. Check their values and signs.")
     return replace(rates, findings=(*table.findings, *_review(rates, table, options, short)))
 
 

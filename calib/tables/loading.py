@@ -1,6 +1,6 @@
 """The geometry and loading of a crack record, each given once as an option or for each row as a column."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,7 +12,7 @@ from calib.core.options import Option
 from calib.core.records import Array
 from calib.core.registry import Current
 from calib.physics.geometries import GEOMETRIES
-from calib.physics.geometry import CrackedPart, Geometry
+from calib.physics.geometry import BENDING, STRESS, CrackedPart, Geometry
 from calib.physics.surface_cracks import EXACT, NO_INTERACTION
 from calib.tables.reader import read_checked
 from calib.tables.table import NOT_NEGATIVE, SPECIMEN, Column, Table
@@ -47,22 +47,26 @@ def geometry_inputs(geometries: Iterable[str]) -> list[Input]:
     return list(found.values())
 
 
-def _least(item: Input) -> float:
-    """In a test, a load or dimension that must be given is positive."""
+def _least(item: Input, among: Sequence[Input]) -> float:
+    """In a test, a load or dimension that must be given is positive, unless bending can take the place of tension."""
+    if item.name == STRESS.name and BENDING in among:
+        return NOT_NEGATIVE
     return 0.0 if item.default is None and item is not RATIO else min(item.lower, np.nextafter(item.lower, -1))
 
 
 def loading_options(geometries: Iterable[str]) -> list[Option]:
+    items = [*geometry_inputs(geometries), RATIO]
     return [
-        Option(item.name, item.help, "number", unit=item.unit, lower=_least(item) or TINY, upper=item.upper - 1e-9)
-        for item in (*geometry_inputs(geometries), RATIO)
+        Option(
+            item.name, item.help, "number", unit=item.unit, lower=_least(item, items) or TINY, upper=item.upper - 1e-9
+        )
+        for item in items
     ]
 
 
 def loading_columns(geometry: CrackedPart) -> list[Column]:
-    return [
-        Column(item.name, item.unit, item.help, False, _least(item), item.upper) for item in (*geometry.inputs, RATIO)
-    ]
+    items = [*geometry.inputs, RATIO]
+    return [Column(item.name, item.unit, item.help, False, _least(item, items), item.upper) for item in items]
 
 
 def with_loading(table: Table, geometry: CrackedPart, given: Mapping[str, float | None]) -> Table:

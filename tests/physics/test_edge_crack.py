@@ -26,7 +26,7 @@ def cycles(start, end, *loads):
     return quad(lambda a: 1 / (C * intensity(a, *loads) ** N), start, end, epsrel=1e-10)[0]
 
 
-@pytest.mark.parametrize(("stress", "bending", "factors"), [(1, 0, [1.3667, 2.8266]), (1e-9, 1, [1.0355, 1.4752])])
+@pytest.mark.parametrize(("stress", "bending", "factors"), [(1, 0, [1.3667, 2.8266]), (0, 1, [1.0355, 1.4752])])
 def test_reduce_gives_the_known_factors(stress, bending, factors):
     record = pd.DataFrame({"specimen": 1, "cycles": [0, 1000, 2000], "a [mm]": [5, 15, 35]})
     loads = {"stress_max": f"{stress} MPa", "bending_max": f"{bending} MPa"}
@@ -71,3 +71,20 @@ def test_creep_crack_integrates_the_q_law():
     inputs |= {"stress": "60 MPa", "bending_max": "40 MPa", "temperature": "900 K"}
     risk = calib.propagate("creep-crack", geometry="edge-crack", inputs=inputs, at_unit="s", seed=1)
     assert risk.life["median"] == pytest.approx(quad(lambda a: 1 / rate(a), 0.002, 0.02)[0], rel=1e-3)
+    assert "bending" in [finding.code for finding in risk.findings]
+
+
+@pytest.mark.parametrize("ending", [{}, {"a_final": "24 mm"}])
+@pytest.mark.parametrize("a0", [2.0, 2.7, 3.4, 17.0])
+def test_fracture_at_a_passing_peak_of_K(a0, ending):
+    toughness = 0.999 * max(intensity(np.linspace(0.01, 0.03, 2001), -40, 100))
+    critical = brentq(lambda a: intensity(a, -40, 100) - toughness, 0.002, 0.0213)
+    inputs = PART | ending | {"stress_max": "-40 MPa", "bending_max": "100 MPa", "a0": f"{a0} mm", "C": C, "n": N}
+    risk = calib.propagate("crack-growth", geometry="edge-crack", inputs=inputs | {"K_Ic": f"{toughness} MPa*sqrt(m)"})
+    assert risk.life["median"] == pytest.approx(cycles(a0 / 1000, critical, -40, 100), rel=1e-5)
+
+
+def test_loads_that_close_the_crack_are_refused():
+    record = pd.DataFrame({"specimen": 1, "cycles": [0, 1000], "a [mm]": [3, 5]})
+    with pytest.raises(calib.InputError, match="do not open the crack"):
+        calib.reduce(record, geometry="edge-crack", **PART | {"bending_max": "-70 MPa"})

@@ -6,6 +6,7 @@ import numpy as np
 
 from calib.calibration.charts import axis
 from calib.core.records import Array, Chart, Exhibit, Finding, Series, Values
+from calib.physics.geometry import BENDING
 from calib.reliability.failure import some
 from calib.reliability.failures.creep_crack import CreepCrack
 from calib.reliability.review import TimeAxis
@@ -24,6 +25,11 @@ class CreepReview(ThroughReview):
         if not self.loading.has_hold_time and not is_published and self.holds not in ([], ["creep"]):
             message = f"The law was fitted at a hold time of {self.holds[0]} only, and the lives are for that."
             yield Finding("hold-time", "warn", message, "Give hold_time to confirm that service is the same.")
+        if np.any(v.get(BENDING.name, 0.0)):
+            message = (
+                "Bending enters the law through K alone. Its σ^m has only the tension, which can understate the rate."
+            )
+            yield Finding("bending", "warn", message, "Confirm the law with tests under the same share of bending.")
         yield from super().findings(v)
         share = float(np.mean((v["temperature"] < 868) | (v["temperature"] > 978)))
         if is_published and share > 0.1:
