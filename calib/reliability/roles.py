@@ -9,7 +9,7 @@ from calib.calibration.model import ModelBase
 from calib.calibration.regression import Model
 from calib.core.errors import InputError, listed, unknown
 from calib.core.records import Array, Values
-from calib.reliability.failure import ANY, Role
+from calib.reliability.failure import ANY, Role, of_role
 from calib.validation.validation import Used, Validation, fit_of
 
 SOURCES = ("specimen", "bias", "residual", "none")
@@ -17,6 +17,11 @@ SOURCES = ("specimen", "bias", "residual", "none")
 
 def bias_model_of(used: Used) -> ModelBase | None:
     return used.bias.definition if isinstance(used, Validation) and used.bias else None
+
+
+def is_student(bias: ModelBase | None) -> bool:
+    """Such a bias was fitted at the median of the fit's nu, but its tail in a risk must follow each draw's."""
+    return isinstance(bias, Model) and bias.likelihood == "student"
 
 
 def draws_of(used: Used) -> dict[str, Array]:
@@ -70,7 +75,8 @@ class Factor:
         own = [parameter.name for parameter in self.model.sampled]
         if self.source == "specimen":
             return ["s_specimen", *(name for name in ("s_n", "rho", "s", "length") if "length" in own)]
-        return {"bias": ["s_m"], "residual": ["s", *(name for name in own if name == "nu")], "none": []}[self.source]
+        shape = ["nu"] if "nu" in own and (self.source == "residual" or is_student(self.bias)) else []
+        return {"bias": ["s_m", *shape], "residual": ["s", *shape], "none": []}[self.source]
 
     def __call__(self, v: Values) -> Array:
         log_factor = self.bias_sign * v.get(f"{self.role}.b_m", 0.0)
@@ -80,7 +86,7 @@ class Factor:
         if self.source == "residual" and isinstance(self.model, Model):
             z = self.model.noise({"nu": v.get(f"{self.role}.nu")}, z)
         elif self.source == "bias" and isinstance(self.bias, Model):
-            z = self.bias_sign * self.bias.noise({}, self.bias_sign * z)
+            z = self.bias_sign * self.bias.noise(of_role(v, self.role), self.bias_sign * z)
         return log_factor + v[f"{self.role}.{self.parameters[0]}"] * z
 
 

@@ -13,6 +13,7 @@ from calib.calibration.predictive import quantiles
 from calib.core.arrays import generator, spread_out
 from calib.core.records import Array, Chart, Exhibit, Series
 from calib.reporting.drawing import COLOURS, GREY, Picture, grid_of_axes, logarithmic
+from calib.validation.own_scatter import adds_scatter
 from calib.validation.residual_checks import residuals
 from calib.validation.validation import Validation
 
@@ -240,8 +241,11 @@ def of_validation(checked: Validation) -> Iterator[Chart]:
         pairs, factor = checked.bias.table, checked.bias.nodes["F_m"]
         side = checked.bias.definition.prepare(pairs).get("censor", np.zeros(pairs.rows)) != 0
         ends = span(pairs["predicted"], 2, 1.1)
+        is_additive = adds_scatter(model) and "own_scatter" in checked.bias.definition.settings
+        size = np.sqrt(np.mean(pairs["predicted"] ** 2)) if is_additive else ends
+        low, high = (ends * factor["median"] + size * (factor[end] - factor["median"]) for end in ("q2.5", "q97.5"))
         series = [
-            Series("band", ends, ends * factor["q2.5"], "95% bounds of F_m", extra=ends * factor["q97.5"]),
+            Series("band", ends, low, "95% bounds of F_m", extra=high),
             Series("line", ends, ends * factor["median"], "Median F_m"),
         ]
         series += [
@@ -259,7 +263,7 @@ def of_validation(checked: Validation) -> Iterator[Chart]:
             axis(f"Predicted {model.response}", unit),
             axis(f"Observed {model.response}", unit),
             series,
-            "xy",
+            "" if is_additive else "xy",
             caption,
         )
     pit = np.sort(checked.pit)

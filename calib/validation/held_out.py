@@ -16,7 +16,7 @@ from calib.validation.families import as_family, chosen_family, ranked_families
 from calib.validation.leakage import leakage, refuse_seen
 from calib.validation.model_bias import bias_verdict, few_held_out, fit_bias, wider_scatter
 from calib.validation.options import Validating
-from calib.validation.own_scatter import own_scatter
+from calib.validation.own_scatter import adds_scatter, own_scatter
 from calib.validation.validation import Validation
 
 
@@ -70,7 +70,7 @@ def _bias(fit: Fit, rows: Table, d: Data, options: Validating, seed: int) -> tup
     model = fit.definition
     median, is_bounded = _bounded(fit, d)
     findings = list(_unexplained(fit, rows, d, median, is_bounded))
-    usable = is_bounded & (d["y"] > 0)
+    usable = is_bounded & ((d["y"] > 0) | adds_scatter(model))
     judged = take(d, usable)
     if model.is_measuring_error or usable.sum() < 3 or abs(np.mean(judged.get("censor", 0))) == 1:
         message = (
@@ -93,7 +93,8 @@ def _bounded(fit: Fit, d: Data) -> tuple[Array, Array]:
     is_bounded = []
     with np.errstate(all="ignore"):
         for block in blocks(d, 256):
-            has_median = np.isfinite(np.log(model.median(draws, block))).all(axis=0)
+            medians = model.median(draws, block)
+            has_median = np.isfinite(medians if adds_scatter(model) else np.log(medians)).all(axis=0)
             is_bounded.append(has_median & (simulated(model, mean, block, 256) < np.inf).all(axis=0))
         return np.broadcast_to(model.median(mean, d), (1, len(d["y"])))[0], np.concatenate(is_bounded)
 

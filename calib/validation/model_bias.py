@@ -13,7 +13,7 @@ from calib.core.arrays import generator, spread_out
 from calib.core.records import Array, Data, Finding, graded
 from calib.tables.table import LINE, ORIGIN, Table
 from calib.validation.options import Validating
-from calib.validation.own_scatter import DRAWS, OwnScatter
+from calib.validation.own_scatter import DRAWS, OwnScatter, adds_scatter
 
 UNSAFE_SIGN = {"rate": 1, "depth": 1, "size": 1, "life": -1, "strength": -1}
 """The sign of b_m when the model errs on the unsafe side."""
@@ -35,7 +35,7 @@ def fit_bias(rows: Table, d: Data, own: OwnScatter, options: Validating, seed: i
         "specimens": True,
         "knows_specimen_scatter": own.between is not None and "s_m" not in options.priors,
         "own_scatter": {name: float(np.median(x)) for name, x in known.items()},
-        "least_scatter": {name: float(np.quantile(x, 0.25)) for name, x in known.items()},
+        "least_scatter": _floors(known, options),
     }
     bare = Bias(settings)
     starts = _starting_points(own, shaped(bare, pairs, {})[0].settings["has_specimens"], options.s_e)
@@ -56,11 +56,25 @@ def fit_bias(rows: Table, d: Data, own: OwnScatter, options: Validating, seed: i
     return bias
 
 
+def _less_error(scatter: Array, s_e: float) -> Array:
+    """Without the measurement error, which is taken to explain no more than three quarters of the variance."""
+    return np.sqrt(np.maximum(scatter**2 - s_e**2, scatter**2 / 4))
+
+
+def _floors(known: dict[str, Array], options: Validating) -> dict[str, float]:
+    """The lower quartile of each of the fit's scatters. What the user has said of a scatter is not overruled."""
+    given = set(known) if "s_m" in options.priors else set(options.priors)
+    if given & {"s_within", "s_specimen"}:
+        given.add("s_m")
+    return {
+        name: float(np.quantile(x if name == "s_specimen" else _less_error(x, options.s_e), 0.25))
+        for name, x in known.items()
+        if name not in given
+    }
+
+
 def _starting_points(own: OwnScatter, by_specimen: bool, s_e: float) -> dict[str, tuple[float, float]]:
     """The median and sd_log of each scatter's prior, which is never surer than the fit itself."""
-
-    def less_error(scatter: Array) -> Array:
-        return np.sqrt(np.maximum(scatter**2 - s_e**2, scatter**2 / 4))
 
     def start(scatter: Array, centre: Array) -> tuple[float, float]:
         doubt = np.log(np.quantile(scatter, 0.975) / np.median(scatter)) / 1.96
@@ -69,8 +83,8 @@ def _starting_points(own: OwnScatter, by_specimen: bool, s_e: float) -> dict[str
     if not np.all(own.within > 0):
         return {}
     if not by_specimen:
-        return {"s_m": start(own.total, less_error(own.total))}
-    starts = {"s_within": start(own.within, less_error(own.within))}
+        return {"s_m": start(own.total, _less_error(own.total, s_e))}
+    starts = {"s_within": start(own.within, _less_error(own.within, s_e))}
     return starts if own.between is None else starts | {"s_specimen": start(own.between, own.between)}
 
 
@@ -108,7 +122,10 @@ def wider_scatter(fit: Fit, d: Data, bias: Fit, own: OwnScatter) -> Iterator[Fin
         if np.mean(rng.choice(found, count) > rng.choice(theirs, count)) > 0.95:
             seen, usual = float(np.median(found)), float(np.median(theirs))
             message = f"{name} = {seen:.3g} exceeds {what} of {usual:.3g}: new tests vary more than the fit expects."
-            remedy = "Find out why. The validated fit carries the wider scatter into predictions and risk."
+            remedy = (
+                "Find out why. Predictions and risk widen the fit's scatter by one factor under all conditions, so if "
+                "it is wider under only some, validate on those alone."
+            )
             if own.between is not None and "s_specimen" not in bias.draws:
                 remedy += " Name the held-out specimens, so that it can tell how much of that lies between them."
             yield Finding("scatter", "warn", message, remedy, seen, usual)
@@ -119,7 +136,8 @@ def _doubt_of_shape(fit: Fit, d: Data) -> Array:
     """For each of some draws, how far its curve departs from the mean model's over these rows, apart from its level."""
     some = take(d, spread_out(len(d["y"]), 100))
     with np.errstate(all="ignore"):
-        apart = np.log(fit.definition.median(fit.thinned(DRAWS), some) / fit.definition.median(fit.mean_model(), some))
+        drawn, mean = (fit.definition.median(p, some) + 0 * some["y"] for p in (fit.thinned(DRAWS), fit.mean_model()))
+        apart = (drawn - mean) / np.sqrt(np.mean(mean**2)) if adds_scatter(fit.definition) else np.log(drawn / mean)
     return np.nan_to_num(apart, posinf=0.0, neginf=0.0).std(axis=1)
 
 

@@ -18,7 +18,7 @@ DRAWS = 512
 
 @dataclass(frozen=True)
 class OwnScatter:
-    """Of the logarithm of the response. `within` and `between` (specimens) have an entry for each of some draws.
+    """As a share of the response. `within` and `between` (specimens) have an entry for each of some draws.
 
     `median` is the posterior-mean model's for each row. `settings` and `columns` tell the bias model the shape.
     """
@@ -39,12 +39,17 @@ def scatters_on_logarithm(model: ModelBase) -> bool:
     return isinstance(model, Model) and not model.is_additive
 
 
+def adds_scatter(model: ModelBase) -> bool:
+    """Whether its bias is found with normal scatter on the response itself. A rate's F_m must stay positive."""
+    return isinstance(model, Model) and model.likelihood == "normal" and model.quantity != "rate"
+
+
 def own_scatter(fit: Fit, d: Data) -> OwnScatter:
     model, p = fit.definition, fit.thinned(DRAWS)
     between = model.between(p).ravel() if isinstance(model, Model) and model.has_specimens else None
     with np.errstate(all="ignore"):
         median = np.broadcast_to(model.median(fit.mean_model(), d), (1, len(d["y"])))[0]
-        if scatters_on_logarithm(model):
+        if scatters_on_logarithm(model) or adds_scatter(model):
             return _from_likelihood(fit, d, median, between)
         return _from_simulation(fit, d, between) or _from_residuals(fit, median, between)
 
@@ -58,6 +63,9 @@ def _from_likelihood(fit: Fit, d: Data, median: Array, between: Array | None) ->
     if model.likelihood == "student":
         settings["nu"] = float(np.median(fit.draws["nu"]))
     each_row = np.ravel(model.spread(mean, d, NUMPY))
+    if model.is_additive:
+        size = np.sqrt(np.mean(median**2))
+        return OwnScatter(median, within / size, between, settings, {RELATIVE: size * _relative(each_row + 0 * median)})
     return OwnScatter(median, within, between, settings, {RELATIVE: _relative(each_row)} if np.ptp(each_row) else {})
 
 

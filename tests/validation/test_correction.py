@@ -118,9 +118,56 @@ def test_wider_scatter_reaches_predictions_and_risk(forty):
 
 
 def test_tight_held_out_rows_do_not_narrow_the_scatter_past_the_fits_own_doubt(forty):
-    draws = calib.validate(forty, evenly(40, stats.norm(0, 0.05))).posterior()
-    assert draws["s_m"].median() < 0.1
-    assert draws["s"].median() == pytest.approx(forty.posterior()["s"].quantile(0.25), rel=0.02)
+    checked = calib.validate(forty, evenly(40, stats.norm(0, 0.05)))
+    assert checked.bias.nodes["s_m"]["median"] < 0.1
+    in_use = checked.posterior()[["s", "s_m"]].median().tolist()
+    assert in_use == pytest.approx([forty.posterior()["s"].quantile(0.25)] * 2, rel=0.02)
+
+
+def test_the_floor_leaves_out_measurement_error_and_yields_to_the_user(forty):
+    held, own = evenly(60, stats.norm(0, 0.3)), forty.posterior()["s"].quantile(0.25)
+    assert calib.validate(forty, held, priors={"s_m": 0.1}).posterior()["s"].median() == pytest.approx(0.1, rel=0.01)
+    in_use = calib.validate(forty, evenly(60, stats.norm(0, 0.16)), s_e=0.15).posterior()["s"].median()
+    assert in_use == pytest.approx(np.sqrt(own**2 - 0.15**2), rel=0.03)
+
+
+def scattered_rates(rows, sd, shuffle):
+    dK, z = np.geomspace(5, 20, rows), stats.norm.ppf((np.random.default_rng(shuffle).permutation(rows) + 0.5) / rows)
+    return pd.DataFrame({"dK [MPa*sqrt(m)]": dK, "R": 0.0, "dadN [m/cycle]": 1e-11 * dK**3 * np.exp(sd * z)})
+
+
+def test_tight_held_out_rates_do_not_narrow_the_scatter_of_a_growth_law():
+    fit = calib.fit("paris", scattered_rates(100, 0.4, 0))
+    risk = on_plate(calib.validate(fit, scattered_rates(30, 0.1, 1)))
+    assert risk.results["scatter"] == {"growth": "bias"}
+    assert risk.life["sd_log"] == pytest.approx(fit.posterior()["s"].quantile(0.25), rel=0.05)
+
+
+def test_student_tails_follow_the_doubt_about_nu():
+    checked = calib.validate(
+        calib.fit("paris", scattered_rates(15, 0.3, 0), likelihood="student"), scattered_rates(16, 0.3, 1)
+    )
+    p, at = checked.posterior(), life_on_plate(1e-11, 3) / 50
+    each = stats.t.cdf((np.log(at / life_on_plate(p["C"], p["n"])) + p["b_m"]) / p["s_m"], p["nu"])
+    at_median_nu = stats.t.cdf((np.log(at / life_on_plate(p["C"], p["n"])) + p["b_m"]) / p["s_m"], p["nu"].median())
+    assert each.mean() > 10 * at_median_nu.mean()
+    found = on_plate(checked, at=[at], method="auto", samples=None).pf
+    assert found == pytest.approx(each.mean(), abs=4 * each.std() / np.sqrt(checked.fit.nodes["nu"]["ess_tail"]))
+
+
+@pytest.mark.parametrize(("offset", "factor", "sd"), [(0, 1, 1), (0, 1, 2.5), (0, 2, 2.5), (-30, 1, 3), (-5, 1, 2)])
+def test_additive_scatter_that_rivals_the_response(offset, factor, sd):
+    def line(rows, factor, sd, shuffle):
+        x, order = np.linspace(1, 100, rows), np.random.default_rng(shuffle).permutation(rows // 2)
+        z = stats.norm.ppf(0.5 + (order + 0.5) / rows)
+        return pd.DataFrame({"x": x, "y": factor * (offset + 0.1 * x) + sd * np.column_stack([z, -z]).ravel()})
+
+    priors = {"a": "Normal(mean=0, sd=100)", "b": "Normal(mean=0, sd=10)"}
+    fit = calib.fit("formula", line(600, 1, 1, 0), mean="a + b*x", response="y", likelihood="normal", priors=priors)
+    checked, limit = calib.validate(fit, line(2000, factor, sd, 1)), factor * (offset + 8) + 3.09 * sd
+    risk = calib.propagate("expression", g=f"{limit} - y", uses=[checked], inputs={"x": 80}, sensitivity=False)
+    assert risk.pf == pytest.approx(1e-3, rel=0.15)
+    assert checked.bias.table.rows == 2000
 
 
 def test_weibull_tails_stay_weibull(weibull):

@@ -24,7 +24,8 @@ class Bias(Model):
     """How far a model's predictions are from the truth. F_m is true/predicted, so b_m < 0 means over-prediction.
 
     A validation gives it the shape of the judged fit's own scatter, as the setting `likelihood`: weibull, student, or
-    skewed for any other. b_m is then the median of ln F_m.
+    skewed for any other. b_m is then the median of ln F_m. With normal, the scatter adds to the response, and s_m is
+    its share of the predictions' root mean square.
     """
 
     name = "bias"
@@ -65,15 +66,22 @@ class Bias(Model):
         return facts | {"one_specimen": "specimen" in table and len(set(table["specimen"])) == 1}
 
     def start(self, d: Data) -> dict[str, float]:
-        ratios = np.log(d["y"] / d["predicted"])
-        return {"b_m": ratios.mean(), "s_m": ratios.std() + 0.01, "s_within": ratios.std() + 0.01}
+        errors = self._errors(d)
+        b_m = 0.0 if self.is_additive else errors.mean()
+        return {"b_m": b_m, "s_m": errors.std() + 0.01, "s_within": errors.std() + 0.01}
+
+    def _errors(self, d: Data) -> Array:
+        return (d["y"] - d["predicted"]) / d[RELATIVE] if self.is_additive else np.log(d["y"] / d["predicted"])
+
+    def curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
+        return d["predicted"] * xp.exp(p["b_m"] - d["b_e"])
 
     def log_curve(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return xp.log(d["predicted"]) + p["b_m"] - d["b_e"]
 
     def spread(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         own = p["s_within" if self.has_specimens else "s_m"] * d.get(RELATIVE, 1.0)
-        return xp.sqrt(own**2 + d["s_e"] ** 2)
+        return xp.sqrt(own**2 + (d["s_e"] * (d["predicted"] if self.is_additive else 1.0)) ** 2)
 
     def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         if self.likelihood not in ("weibull", "skewed"):
@@ -93,14 +101,19 @@ class Bias(Model):
             return weibull_noise(z)
         if self.likelihood == "skewed":
             return skewed_noise(z, *self.settings["typical_shape"])
-        return super().noise({"nu": self.settings.get("nu")}, z)
+        return super().noise({"nu": p.get("nu", self.settings.get("nu"))}, z)
 
     def derive(self, p: Values, z: Array) -> dict[str, Array]:
         s_m = np.hypot(p["s_within"], p["s_specimen"]) if self.has_specimens else p["s_m"]
-        return {"s_m": s_m, "F_m": np.exp(p["b_m"] + s_m * self.noise(p, z))}
+        return {"s_m": s_m, "F_m": self.factor({**p, "s_m": s_m}, z)}
+
+    def factor(self, p: Values, z: Array) -> Array:
+        """F_m at the standard normal `z`."""
+        noise = p["s_m"] * self.noise(p, z)
+        return np.exp(p["b_m"]) + noise if self.is_additive else np.exp(p["b_m"] + noise)
 
     def review(self, table: Table, p: Values) -> Iterator[Finding]:
-        total = float(np.std(np.log(table["observed"] / table["predicted"])))
+        total = float(np.std(self._errors(self.prepare(table))))
         if self.settings["s_e"] > total:
             message = (
                 f"s_e = {self.settings['s_e']:.3g} exceeds all the scatter seen ({total:.3g}), which forces s_m "

@@ -15,6 +15,7 @@ from calib.core.records import Array, Finding, Values
 from calib.core.units import dimensions, working_unit
 from calib.reliability.failure import FailureModel, count_of, of_role
 from calib.reliability.inputs import Inputs, dimension_of
+from calib.reliability.roles import is_student
 
 
 class ExpressionModel(FailureModel):
@@ -128,6 +129,7 @@ class ExpressionModel(FailureModel):
             *self.body.names,
             *conditions,
             *(f"{role}.{name}" for role in self.factors.values() for name in ("b_m", "s_m")),
+            *(f"{role}.nu" for role in self.factors.values() if is_student(self.settings["validated"].get(role))),
         ]
 
     def provides(self) -> Sequence[str]:
@@ -156,8 +158,8 @@ class ExpressionModel(FailureModel):
         v = dict(v)
         for name, role in self.factors.items():
             bias, z = self.settings["validated"].get(role, self.models[role]), v[f"F_m of {role}"]
-            noise = bias.noise({}, z) if isinstance(bias, Bias) else z
-            v[name] = np.exp(v[f"{role}.b_m"] + v[f"{role}.s_m"] * noise)
+            p = of_role(v, role)
+            v[name] = bias.factor(p, z) if isinstance(bias, Bias) else np.exp(p["b_m"] + p["s_m"] * z)
         for name, role in self.predicted.items():
             model, p = self.models[role], of_role(v, role)
             d = model.prepare(
