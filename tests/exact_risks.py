@@ -122,7 +122,10 @@ def life_on_plate(C, n):
 
 
 class WeibullSN(NormalMixture):
-    """With run-outs, on a grid of the shape, the slope and the level, whose steps grow with the scatter."""
+    """With run-outs, on a grid of the shape, the slope and the level, whose steps grow with the scatter.
+
+    The grid is too narrow for data that are mostly run-outs.
+    """
 
     def __init__(self, data, stress=200.0):
         x, y, failed = np.log(data[STRESS]).to_numpy(), np.log(data[CYCLES]).to_numpy(), 1 - data["runout"].to_numpy()

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from calib.core.errors import listed
 from calib.core.records import OK, Array, Finding, graded
 from calib.core.results import CurvePoint, MethodRow
-from calib.reliability.curve import UNSUPPORTED, Target
+from calib.reliability.curve import DOUBTFUL, UNSUPPORTED, Target
 from calib.reliability.methods import APPROXIMATIONS
 from calib.reliability.methods.task import LOOSE, Estimate
 from calib.reliability.problem import Problem
@@ -88,11 +88,15 @@ def support(problem: Problem, estimates: Sequence[Estimate], method: str) -> Ite
             f"Only about {max(error**-2, 1):.0f} of the draws stand behind {pf:.2g}, so its error is widened. The true "
             "value is more often above it than below."
         )
-    yield Finding("support", graded(error > 0.5, True), message, _remedy_for_support(problem, method), error, LOOSE)
+    if error > DOUBTFUL:
+        message += " No target life is given that far out."
+    yield Finding(
+        "support", graded(error > DOUBTFUL, True), message, _remedy_for_support(problem, method), error, LOOSE
+    )
 
 
 def _remedy_for_support(problem: Problem, method: str) -> str:
-    lacking = [one.role for one in problem.knowledge if not all(posterior.total for posterior in one.posteriors)]
+    lacking = [one.role for one in problem.knowledge if not all(posterior.has_density for posterior in one.posteriors)]
     if lacking:
         return (
             f"calib has no exact density for {listed(lacking)}, as for any imported or unconverged fit. Fit its data "

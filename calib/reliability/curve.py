@@ -15,6 +15,8 @@ from calib.reliability.methods.task import Estimate, Task
 
 UNSUPPORTED = 2.0
 """The relative error from the draws past which a probability is withheld."""
+DOUBTFUL = 0.5
+"""The same for a life, which is acted on without its error, and errs on the long side."""
 _LIFE_ERROR = 0.005
 
 
@@ -61,7 +63,7 @@ class Target:
 
     @property
     def is_supported(self) -> bool:
-        return self.last is None or self.last.draws_error <= UNSUPPORTED
+        return self.last is None or self.last.draws_error <= DOUBTFUL
 
     def record(self, unit_size: float) -> TargetRecord:
         life = self.life and self.life / unit_size if self.is_supported else None

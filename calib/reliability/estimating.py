@@ -52,15 +52,25 @@ def _supported(method: str, estimate: Estimate, task: Task, problem: Problem, ai
     if method in APPROXIMATIONS:
         return estimate, problem
     if estimate.is_upper_bound:
-        # No draw failed, which says nothing of what lies past them all.
-        if method == "monte-carlo" and estimate.evaluations >= 10_000:
-            (further,) = estimates_by("importance", replace(task, samples=None, precision=0.1))
-            if further.pf and further.pf > estimate.pf / 3:
-                return _following(estimate, further, "importance sampling beyond the draws"), task.problem
-        return estimate, problem
+        further = _beyond_draws(estimate, task) if method == "monte-carlo" else None
+        return (further, task.problem) if further else (estimate, problem)
     enough = min(task.precision or 1.0, _ENOUGH_FOR_PLAIN if method == "monte-carlo" else _ENOUGH)
     if estimate.draws_error <= max(enough, (estimate.error or 0) / estimate.pf / 2) or not _has_density(task.problem):
         return estimate, problem
+    return _by_density(estimate, task, problem, aim)
+
+
+def _beyond_draws(bound: Estimate, task: Task) -> Estimate | None:
+    """That no draw failed says nothing of what lies past them all. None if the bound holds there too."""
+    if bound.evaluations < 10_000:
+        return None
+    (further,) = estimates_by("importance", replace(task, samples=None, precision=0.1))
+    if further.pf and bound.pf and further.pf > bound.pf / 3:
+        return _following(bound, further, "importance sampling beyond the draws")
+    return None
+
+
+def _by_density(estimate: Estimate, task: Task, problem: Problem, aim: float) -> tuple[Estimate, Problem]:
     progress.tell("Weighting by the posterior's density")
     dense, start = _smooth_where_dense(task, problem), estimate
     if estimate.failed is None or dense.problem.size != problem.size:
@@ -79,13 +89,13 @@ def _with_error_from_draws(estimate: Estimate, problem: Problem) -> Estimate:
 
 
 def _has_density(problem: Problem) -> bool:
-    return any(posterior.total for source in problem.knowledge for posterior in source.posteriors)
+    return any(posterior.has_density for source in problem.knowledge for posterior in source.posteriors)
 
 
 def _smooth_where_dense(task: Task, sound: Problem) -> Task:
     """A map that fits badly does no harm where the density corrects it."""
     sources = [
-        smooth if all(posterior.total for posterior in smooth.posteriors) else ranked
+        smooth if all(posterior.has_density for posterior in smooth.posteriors) else ranked
         for smooth, ranked in zip(task.problem.knowledge, sound.knowledge, strict=True)
     ]
     return replace(task, problem=replace(task.problem, knowledge=tuple(sources)))

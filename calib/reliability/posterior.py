@@ -30,7 +30,7 @@ class Total:
 class Posterior:
     """`free` has the draws in the sampler's `coordinates`, scatter first. They are worth `effective` independent ones.
 
-    `density` is None where the draws did not come from it. It may be used only if `total` is not None.
+    `density` is None where the draws did not come from it. It may be used only if `has_density`.
     """
 
     model: ModelBase
@@ -63,6 +63,10 @@ class Posterior:
     def scores(self) -> Array:
         """The standard normals that the map takes to each draw."""
         return self._fitted[1]
+
+    @property
+    def has_density(self) -> bool:
+        return self.total is not None
 
     def at_points(self, z: Array) -> dict[str, Array]:
         """Every parameter, the fixed and derived ones too."""

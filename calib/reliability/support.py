@@ -4,7 +4,7 @@ Both come from where the failures lie on the axes of knowledge, on which the pos
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +18,15 @@ from calib.reliability.problem import Problem
 
 @dataclass(frozen=True)
 class Pull:
-    """The mean and covariance of one source's axes among the parts that fail, as seen in `count` of them."""
+    """The mean and covariance of one source's axes among the parts that fail, as seen in `count` of them.
+
+    Where most parts fail it is of those that survive, since they are then the rare ones.
+    """
 
     mean: Array
     covariance: Array
     count: float = np.inf
+    of_survivors: bool = False
 
     @classmethod
     def of(cls, z: Array, weights: Array) -> "Pull":
@@ -33,7 +37,13 @@ class Pull:
         return cls(mean, (count * seen + 2 * size * np.eye(size)) / (count + 2 * size), count)
 
     def unevenness(self, pf: float, axes: Array) -> float:
-        """The variance of the probability from draw to draw over its squared mean, if the failures were normal."""
+        """The variance of the probability from draw to draw over its squared mean, if the failures were normal.
+
+        The probability at z, over its mean, is the failures' density q(z) over the standard normal φ(z). Its mean
+        square is ∫q²/φ, which for a normal q has the closed form below, less what `count` points give by chance.
+        """
+        if self.of_survivors:
+            return replace(self, of_survivors=False).unevenness(1 - pf, axes) * ((1 - pf) / pf) ** 2
         variances, directions = np.linalg.eigh(self.covariance[np.ix_(axes, axes)])
         variances, size = np.clip(variances, 0.01, 1.9), len(variances)
         log_moment = np.sum(
@@ -73,7 +83,7 @@ def error_from_draws(sources: Sequence[Knowledge], pulls: Sequence[Pull], pf: fl
     """
     variance = 0.0
     for source, pull in zip(sources, pulls, strict=False):
-        parts = [(posterior, axes) for posterior, axes in source.parts if not (weighted and posterior.total)]
+        parts = [(posterior, axes) for posterior, axes in source.parts if not (weighted and posterior.has_density)]
         if parts:
             axes = np.concatenate([np.arange(len(pull.mean))[axes] for _, axes in parts])
             variance += pull.unevenness(pf, axes) / min(source.count, *(posterior.effective for posterior, _ in parts))

@@ -179,6 +179,23 @@ def test_without_the_density_an_answer_is_widened_and_then_withheld(ten, way):
     assert (finding.level, "support probabilities down to" in finding.message) == ("fail", True)
 
 
+def test_a_life_is_withheld_once_the_draws_fail_it(ten):
+    fit, exact = ten
+    far, near = at_stress(imported(fit), at=[5e5], target_pf=[3e-6, 1e-2]).results["targets"]
+    assert (far["life"], far["life_safe"]) == (None, None)
+    assert far["life_lower"] > 0
+    assert near["life"] == pytest.approx(exact.life(1e-2), abs=4 * near["life_error"])
+
+
+def test_the_ends_of_the_range():
+    data = lives(20, 20)
+    fit, exact = calib.fit("sn", data, distribution="lognormal"), lognormal_sn(data)
+    assert_exact(at_stress(fit, at=[exact.life(1e-15)]), exact)
+    (point,) = at_stress(fit, at=[exact.life(1 - 1e-4)]).curve
+    assert abs(point["pf"] - (1 - 1e-4)) < 4 * point["pf_error"]
+    assert point["error_from_draws"] > 1e-6
+
+
 def test_the_error_covers_the_finite_number_of_draws():
     data = lives(6, 15)
     exact = lognormal_sn(data)

@@ -47,6 +47,8 @@ def auto(task: Task) -> list[Estimate]:
 
 def _rare(g: LimitState, pilot: Estimate, budget: int) -> Estimate:
     explored = by_levels(g, budget // 45, budget / 3)
+    if explored.pf is None and explored.evaluations + budget // 45 > budget / 3:
+        explored = by_levels(g, budget // 150)  # it was still on its way, and smaller levels get further
     main = by_importance(g, explored, budget * 2 // 5)
     spent = g.evaluations + pilot.evaluations
     # Plain sampling assumes nothing and uses the posterior's own draws, so it is the witness where it can be.

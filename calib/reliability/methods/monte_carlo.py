@@ -14,13 +14,14 @@ from calib.core.results import MethodDetails
 from calib.reliability.failure import some
 from calib.reliability.methods.task import Estimate, Task
 from calib.reliability.problem import Problem
-from calib.reliability.support import pulls_on_draws
+from calib.reliability.support import Pull, pulls_on_draws
 
 KEPT = 10_000
 _BLOCKS_IN_JOB = 4
 _REPLICATES = 32
 _LONG_RUN = 5_000_000
 _ENOUGH_FAILURES = 100
+_MOSTLY = 0.9
 
 
 def monte_carlo(task: Task) -> list[Estimate]:
@@ -38,7 +39,7 @@ def monte_carlo(task: Task) -> list[Estimate]:
     )
     sums, count, blocks = np.zeros((2, len(task.at))), 0, 0
     kept: list[dict[str, Array]] = []
-    blamed = [np.empty((0, len(task.problem.knowledge)))] * len(task.at)
+    blamed = [np.empty((0, len(task.problem.knowledge)))] * (2 * len(task.at))
     job = partial(_job, task.problem, task.at, task.seed, task.quasi, most >= _LONG_RUN)
     with closing(task.workers.map(job, jobs)) as results:
         for failures, evaluated, failed, shares in results:
@@ -60,32 +61,42 @@ def monte_carlo(task: Task) -> list[Estimate]:
             _answer(int(seen), count, float(own_error)),
             failed_values=table,
             shared=count,
-            pulls=pulls_on_draws(task.problem, shares, np.ones(len(shares))),
+            pulls=_pulls(task.problem, blamed[i], blamed[len(task.at) + i], seen / count),
         )
-        for seen, own_error, shares in zip(sums[0], error, blamed, strict=True)
+        for i, (seen, own_error) in enumerate(zip(sums[0], error, strict=True))
     ]
+
+
+def _pulls(problem: Problem, failed: Array, survived: Array, pf: float) -> tuple[Pull, ...]:
+    rarer = survived if _MOSTLY < pf < 1 else failed
+    pulls = pulls_on_draws(problem, rarer, np.ones(len(rarer)))
+    return tuple(replace(pull, of_survivors=rarer is survived) for pull in pulls)
 
 
 def _job(
     problem: Problem, at: Array, seed: int, quasi: bool, is_long: bool, blocks: Sequence[tuple[int, int]]
 ) -> tuple[Array, int, list[dict[str, Array]], list[Array]]:
-    """Each block's failures at each time; the count; some failed parts; and for each time, some failed parts' draws."""
+    """Each block's failures at each time; the count; some failed parts; and where some parts' draws lie.
+
+    The last has an entry for the failures at each time, and then one for the survivors at each.
+    """
     normals = plain_normals
     if is_long:
         from calib.reliability.normals import compiled_normals  # loads Numba
 
         normals = compiled_normals
     failures, failed = [], []
-    shares = [np.empty((0, len(problem.knowledge)))] * len(at)
+    shares = [np.empty((0, len(problem.knowledge)))] * (2 * len(at))
     for number, count in blocks:
         parts = problem.drawn(generator(seed, "block", number), count, quasi, normals)
         v = parts.values
         margins = problem.margins(v, at, count)
         problem.refuse_undefined(v, margins)
         failures.append(np.count_nonzero(margins < 0, axis=0))
-        for i in range(len(at) if problem.knowledge else 0):
-            if len(shares[i]) < KEPT:
-                shares[i] = np.vstack([shares[i], parts.shares[np.flatnonzero(margins[:, i] < 0)[:KEPT]]])
+        for i, own in enumerate(shares if problem.knowledge else ()):
+            if len(own) < KEPT:
+                chosen = margins[:, i] < 0 if i < len(at) else margins[:, i - len(at)] >= 0
+                shares[i] = np.vstack([own, parts.shares[np.flatnonzero(chosen)[:KEPT]]])
         rows = np.flatnonzero(margins[:, -1] < 0)[:KEPT]
         if rows.size:
             failed.append({name: x for name, x in some(v, rows).items() if np.ndim(x)} | {"margin": margins[rows, -1]})

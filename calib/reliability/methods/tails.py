@@ -50,7 +50,7 @@ def with_density(problem: Problem) -> Iterator[tuple[Posterior, slice]]:
     """Each posterior whose density can be used, with its axes."""
     for source, axes in problem.knowledge_axes():
         for posterior, own in source.parts if source.ranking is None else ():
-            if posterior.total:
+            if posterior.has_density:
                 yield posterior, slice(axes.start + own.start, axes.start + own.stop)
 
 
