@@ -23,7 +23,7 @@ def twin_path(stress, R, spacing):
     for count in range(6401):
         if count % 200 == 0:
             bands.append((a, c, cycles))
-        deep, surface, _, _ = front(a, c, 2 * (centre - c) if twins else np.nan, 0.01, 0.1, stress, 0.0, EXACT)
+        deep, surface, _, _ = front(a, c, 2 * (centre - c) if twins else np.nan, EXACT, 0.01, 0.1, stress, 0.0)
         spent = step / walker(deep * (1 - R), R)
         a, c, cycles = a + step, c + spent * walker(surface * (1 - R), R), cycles + spent
         if twins and c >= centre:

@@ -42,7 +42,8 @@ class _Curve:
     @classmethod
     def of(cls, task: Task, method: str) -> "_Curve":
         if exact := exact_estimates(task, method):
-            return cls([from_closed_form(estimate, task) for estimate in exact[0]], exact[1], None, True)
+            by_draw, edges = exact
+            return cls([from_closed_form(estimate, task) for estimate in by_draw], edges, None, True)
         estimates = estimates_by(method, task)
         if not task.problem.knowledge:
             return cls(estimates, [None] * len(estimates), None, False)

@@ -36,7 +36,7 @@ def test_the_compiled_gradient_is_that_of_the_numpy_likelihood(fit):
     x = np.array(
         [
             values[0]
-            for values in fit.coordinates(fit.free).of({name: v.ravel()[:1] for name, v in fit.draws.items()}).values()
+            for values in fit.coordinates().of({name: v.ravel()[:1] for name, v in fit.draws.items()}).values()
         ]
     )
 

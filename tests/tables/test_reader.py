@@ -12,10 +12,15 @@ import calib
 from calib import InputError
 from calib.calibration.models import MODELS
 from calib.core import limits
-from calib.tables.reader import read_checked
+from calib.tables import reader
+from calib.tables.options import Reading
 
 RATES, LIVES = MODELS["walker"].columns, MODELS["sn"].columns
 UNITS = {"dK": "MPa√m", "dadN": "m/cycle"}
+
+
+def read_checked(data, columns, **reading):
+    return reader.read_checked(data, columns, Reading.read(reading))
 
 
 def assert_same(table, reference, names):
