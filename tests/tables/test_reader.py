@@ -19,8 +19,8 @@ RATES, LIVES = MODELS["walker"].columns, MODELS["sn"].columns
 UNITS = {"dK": "MPa√m", "dadN": "m/cycle"}
 
 
-def read_checked(data, columns, **reading):
-    return reader.read_checked(data, columns, Reading.read(reading))
+def read_checked(data, wanted, **reading):
+    return reader.read_checked(data, wanted, Reading.read(reading))
 
 
 def assert_same(table, reference, names):
