@@ -8,7 +8,7 @@ from scipy.integrate import quad, solve_ivp
 from scipy.optimize import brentq
 
 from calib.physics.geometries import GEOMETRIES
-from calib.physics.growing import Ending, PartThroughCrack, ThroughCrack
+from calib.physics.growing import Ending, SurfaceFlaw, ThroughCrack
 from calib.physics.surface_cracks import EXACT, front
 
 
@@ -27,7 +27,7 @@ def grow_surface(before, after, sizes, table=EXACT):
     a0, c0, gap, thickness, width, tension, bending, a_final, K_Ic = sizes
     part = {"spacing": gap, "thickness": thickness, "width": width, "stress_max": tension, "bending_max": bending}
     twins = GEOMETRIES["twin-surface-cracks"]()
-    return PartThroughCrack(twins, part, (before, after), a0, c0, Ending(a_final, K_Ic), table).grown()
+    return SurfaceFlaw(twins, part, (before, after), a0, c0, Ending(a_final, K_Ic), table).grown()
 
 
 def through_life(shape, law, stress, width, a0, K_Ic):

@@ -75,18 +75,7 @@ def summarised(
         checked = Finding("convergence", "fail", message, "Use a prior to rule out the modes that are not physical.")
     status: Status = UNCONVERGED if checked.level == "fail" else OK
     fit = Fit(
-        model,
-        table,
-        priors,
-        draws,
-        sample.effects,
-        sample.stats,
-        nodes,
-        checked,
-        status,
-        seed,
-        sampling,
-        versions(),
+        model, table, priors, draws, sample.effects, sample.stats, nodes, checked, status, seed, sampling, versions()
     )
     if not table.rows:
         return replace(fit, notes=table.findings)

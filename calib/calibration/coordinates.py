@@ -123,8 +123,7 @@ class Coordinates:
 
     def parameters(self, x: Values) -> dict[str, Array]:
         return self._in_blocks(
-            x,
-            lambda part: constrain(self.model, self.slots, self.numbers, list(part.values()), self.data, NUMPY)[0],
+            x, lambda part: constrain(self.model, self.slots, self.numbers, list(part.values()), self.data, NUMPY)[0]
         )
 
     def _in_blocks(self, values: Values, convert: Callable[[Values], Values]) -> dict[str, Array]:

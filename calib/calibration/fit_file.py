@@ -176,10 +176,7 @@ def _refuse_outside_content(content: bytes) -> None:
         if any(array.external or array.is_virtual for array in arrays):
             raise ValueError("it links to other data")
         limits.within(
-            sum(array.size or 0 for array in arrays),
-            2 * limits.STORED_VALUES,
-            "stored values",
-            "It is not calib's.",
+            sum(array.size or 0 for array in arrays), 2 * limits.STORED_VALUES, "stored values", "It is not calib's."
         )
 
 

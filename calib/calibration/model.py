@@ -44,7 +44,7 @@ class ModelBase(Traits, SamplerHints, Presentation):
     """A model needs `name`, `columns`, `response`, `parameters`, `log_likelihood` and `simulate`, and no more.
 
     `p` maps parameter names to values: scalars inside the sampler, else draws of shape (S, 1). Methods that take `xp`
-    are compiled once for many fits, and so must take numbers from `d`: they see only settings that are not numbers.
+    are compiled once for many fits, so a numeric setting is hidden from them. Put it into `d` in `prepare`.
     """
 
     name: ClassVar[str] = ""

@@ -23,10 +23,7 @@ def _reading(parser: ArgumentParser) -> None:
     )
     parser.add_argument("--sheet", metavar="NAME", help="the sheet of a workbook")
     parser.add_argument(
-        "--decimal",
-        choices=(".", ","),
-        metavar="MARK",
-        help="the decimal mark, where the numbers leave it in doubt",
+        "--decimal", choices=(".", ","), metavar="MARK", help="the decimal mark, where the numbers leave it in doubt"
     )
 
 
@@ -131,10 +128,7 @@ def parser() -> ArgumentParser:
         _running(one)
     for one in (reduce, remaining):
         _pairs(
-            one,
-            "--set",
-            "KEY=VALUE",
-            'the geometry, loading or final size: "width=50 mm"; see `calib models reduce`',
+            one, "--set", "KEY=VALUE", 'the geometry, loading or final size: "width=50 mm"; see `calib models reduce`'
         )
     for one in (predict, reduce, remaining):
         one.add_argument("--out", metavar="FILE", help="by default standard output")

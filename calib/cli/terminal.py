@@ -30,12 +30,7 @@ def progress_on_stderr() -> Iterator[None]:
         if doing != last_doing or now - last_time > (0.1 if is_live else 5):
             last_doing, last_time = doing, now
             text = printable(f"[{now - began:4.0f} s] {doing}" + ("" if fraction is None else f" {fraction:.0%}"))
-            print(
-                f"\r\x1b[K{text[:79]}" if is_live else text,
-                end="" if is_live else "\n",
-                file=sys.stderr,
-                flush=True,
-            )
+            print(f"\r\x1b[K{text[:79]}" if is_live else text, end="" if is_live else "\n", file=sys.stderr, flush=True)
 
     with progress.listening(show):
         yield
@@ -43,10 +38,7 @@ def progress_on_stderr() -> Iterator[None]:
 
 def show_sheet(sheet: Sheet) -> None:
     columns = heads(sheet)
-    cells = [
-        columns,
-        *([cell(row, head).replace("\n", " ") for head in columns] for row in sheet.rows),
-    ]
+    cells = [columns, *([cell(row, head).replace("\n", " ") for head in columns] for row in sheet.rows)]
     widths = [max(len(row[i]) for row in cells) for i in range(len(columns))]
     is_text = [any(isinstance(row.get(head), str) for row in sheet.rows) for head in columns]
     say(f"{sheet.title}")

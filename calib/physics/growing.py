@@ -74,7 +74,7 @@ class SurfaceLife(NamedTuple):
 
 
 @dataclass(frozen=True)
-class PartThroughCrack:
+class SurfaceFlaw:
     """A pair grows by the first of `laws` until it joins, and then by the second. `interaction` is its table of γ."""
 
     geometry: SurfaceGeometry

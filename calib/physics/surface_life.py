@@ -138,11 +138,7 @@ def _crossing(
 @in_kernels
 def _record(path: Array, point: int, state: Array, found: Array, twins: bool) -> int:
     for later in range(min(point, len(path) - 1) if len(path) else 0, len(path)):
-        path[later, 0], path[later, 1], path[later, 2] = (
-            state[CYCLES],
-            math.exp(state[LOG_A]),
-            math.exp(state[LOG_C]),
-        )
+        path[later, 0], path[later, 1], path[later, 2] = (state[CYCLES], math.exp(state[LOG_A]), math.exp(state[LOG_C]))
         path[later, 3], path[later, 4], path[later, 5] = found[K_DEEP], twins, found[K_GREATEST]
     return point + 1
 
@@ -192,8 +188,5 @@ def _one_life(
             state[:], slopes[0] = end, slopes[6]
             h = max(h, length * min(3.0, 0.9 * max(error, 1e-9) ** -0.2))
         else:
-            h, reached = (
-                length * (max(0.2, 0.9 * error**-0.2) if error > 1 else 0.5 if math.isnan(error) else 1.0),
-                0,
-            )
+            h, reached = (length * (max(0.2, 0.9 * error**-0.2) if error > 1 else 0.5 if math.isnan(error) else 1.0), 0)
     return math.nan, coalescence, ligament

@@ -29,26 +29,27 @@ def assemble(
     limits.within(len(options.inputs), limits.INPUTS, "inputs", "Combine some.")
     used = assign(kind.roles(settings), uses, by_role)
     failure = _failure_model(kind, settings, used, options)
-    drawn = {role: list(draws_of(source)) for role, source in used.items()}
-    names = Names.of(failure, drawn)
+    fitted_names = {role: list(draws_of(source)) for role, source in used.items()}
+    names = Names.of(failure, fitted_names)
     given = read_inputs(failure, used, names, options)
     inputs = given.inputs
 
-    own = [*inputs.constants, *inputs.random, *inputs.derived, *failure.provides()]
-    available = [*own, *(f"{role}.{name}" for role in drawn for name in drawn[role])]
-    aliases = names.aliases(own)
+    # Every name that an expression mentions must come from the inputs, the failure model or a fit.
+    unfitted = [*inputs.constants, *inputs.random, *inputs.derived, *failure.provides()]
+    available = [*unfitted, *(f"{role}.{name}" for role, own in fitted_names.items() for name in own)]
+    aliases = names.aliases(unfitted)
     for name in given.mentioned:
-        if names.qualified(name, own) not in available:
-            raise unknown("name", name, [*own, *(short for short, full in aliases.items() if full in available)])
+        if names.qualified(name, unfitted) not in available:
+            raise unknown("name", name, [*unfitted, *(short for short, full in aliases.items() if full in available)])
     inputs.order_derived(names.declared, aliases)
     inputs.findings += failure.check(inputs)
 
     factors = tuple(_factors(failure, used, available, options.scatter))
-    wanted = {aliases.get(name, name) for name in given.mentioned}
+    mentioned = {aliases.get(name, name) for name in given.mentioned}
     for factor in factors:
-        _refuse_idle(failure, factor, set(given.specs) - {item.name for item in failure.inputs}, wanted)
+        _refuse_idle(failure, factor, set(given.specs) - {item.name for item in failure.inputs}, mentioned)
     _refuse_idle_law(failure, used)
-    knowledge = [_knowledge(one, failure, used[one.role], given, wanted) for one in factors if one.role in used]
+    knowledge = [_knowledge(one, failure, used[one.role], given, mentioned) for one in factors if one.role in used]
 
     scattered = [factor.normal for factor in factors if factor.source != "none"]
     normals = dict.fromkeys([*scattered, *failure.normals({factor.role: factor.source for factor in factors})])
@@ -115,7 +116,7 @@ def _role(roles: Mapping[str, Role], name: str, model: ModelBase) -> Role:
 def _knowledge(
     factor: Factor, failure: FailureModel, used: Used, given: GivenInputs, mentioned: Container[str]
 ) -> Knowledge | None:
-    """The draws that this problem uses. Those that do not vary become constants."""
+    """The draws that this problem uses. Those that do not vary are added to the constants in `given`."""
     role, needed, draws = factor.role, failure.needs(factor.role), draws_of(used)
     wanted = {*(draws if needed is None else needed), *factor.parameters}
     wanted |= {name for name in draws if f"{role}.{name}" in mentioned}

@@ -59,10 +59,10 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Propagation,
     refuse_unknown("method in `also`:", options.also, METHODS)
     time = _time_axis(problem, options)
     task = Task(problem, np.ones(1), seed, workers, options.samples, options.precision, options.sobol)
-    survey = Survey.of(task, max(options.at) * time.size if options.at else 1.0)
+    survey = Survey.of(task, max(options.at) * time.unit_size if options.at else 1.0)
     if time.unit:
-        times = options.at or (survey.spread_of_times(time.size) if survey else [])
-        task = replace(task, at=np.unique(times) * time.size)
+        times = options.at or (survey.spread_of_times(time.unit_size) if survey else [])
+        task = replace(task, at=np.unique(times) * time.unit_size)
     curve = _Curve.of(task, options.method)
     targets = [target_life(task, options.method, pf, survey.lives, curve.band) for pf in options.target_pf if survey]
     answers = [
@@ -73,9 +73,9 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Propagation,
 
     results = _results(task, used, options, time, survey, curve)
     if targets:
-        results["targets"] = [target.record(time.size) for target in targets]
+        results["targets"] = [target.record(time.unit_size) for target in targets]
     if doubt:
-        results["doubt"] = doubt.record(time.size if time.unit else None)
+        results["doubt"] = doubt.record(time.unit_size if time.unit else None)
 
     findings = [*problem.inputs.findings, *checks.of_estimates(curve.estimates, targets)]
     findings += [doubt.finding()] if doubt else []
@@ -93,7 +93,7 @@ def _results(
     task: Task, used: Mapping[str, Used], options: Propagation, time: TimeAxis, survey: Survey | None, curve: _Curve
 ) -> RiskRecord:
     problem = task.problem
-    times = task.at / time.size if time.unit else [None]
+    times = task.at / time.unit_size if time.unit else [None]
     points = [curve_point(*point) for point in zip(curve.estimates, times, curve.edges, strict=True)]
     results: RiskRecord = {
         "model": problem.failure.name,
@@ -104,11 +104,11 @@ def _results(
         "other_evaluations": (curve.band.evaluations if curve.band else 0) + (len(survey.lives) if survey else 0),
         "at_unit": time.unit or None,
         "curve": points,
-        "life": survey.life_record(time.size) if survey and problem.failure.has_life else None,
+        "life": survey.life_record(time.unit_size) if survey and problem.failure.has_life else None,
         **_provenance(problem, used, options, task.seed),  # type: ignore[typeddict-item]  # mypy wants the optional keys
     }
     if problem.size and options.also:
-        results["methods"] = list(side_by_side(task, options.method, curve.estimates, options.also, time.size))
+        results["methods"] = list(side_by_side(task, options.method, curve.estimates, options.also, time.unit_size))
     if problem.size and (problem.failure.is_open if options.sensitivity is None else options.sensitivity):
         results["sensitivity"], spent = sobol_indices(task)
         results["other_evaluations"] += spent

@@ -21,7 +21,7 @@ class TimeAxis(NamedTuple):
     """The user's unit of life, and its size in the working unit."""
 
     unit: str
-    size: float
+    unit_size: float
 
 
 class Review:

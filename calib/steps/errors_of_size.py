@@ -42,8 +42,7 @@ def rate_error(spec: Given) -> float:
 def reading_error(spec: Given) -> str:
     with place("reading_error"):
         options = read_options(
-            (_SIZING, Option("scale", "The length of one unit of the readings", "number", unit="m", lower=TINY)),
-            spec,
+            (_SIZING, Option("scale", "The length of one unit of the readings", "number", unit="m", lower=TINY)), spec
         )
         error, unit = _one_reading(options[SIZING])
         if options["scale"] is None and unit in ("", "px"):

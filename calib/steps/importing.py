@@ -53,9 +53,7 @@ def import_coda(model: str, index: File, chains: Sequence[File], data: Source | 
         )
     else:
         definition, table, priors = shaped(
-            type(request.bare)(request.bare.settings | {"specimens": has_effects}),
-            request.read(data),
-            request.priors,
+            type(request.bare)(request.bare.settings | {"specimens": has_effects}), request.read(data), request.priors
         )
     with place(files[0][0]):
         draws = _parameters(

@@ -17,13 +17,7 @@ def integrity(folder: Path, manifest: Manifest) -> Finding:
             "integrity", "fail", message, "Restore those files, or run the study again.", len(changed), 0, "run"
         )
     return Finding(
-        "integrity",
-        "pass",
-        f"All {len(hashes)} stored files, inputs included, match their SHA-256.",
-        "",
-        0,
-        0,
-        "run",
+        "integrity", "pass", f"All {len(hashes)} stored files, inputs included, match their SHA-256.", "", 0, 0, "run"
     )
 
 

@@ -164,7 +164,7 @@ class Sections:
     def _step[R](
         self, section: Section, name: str, depends_on: Sequence[object], compute: Callable[[], Outcome[R]]
     ) -> Outcome[R]:
-        """A step that depends on None, or on a user's code, is never reused."""
+        """None in `depends_on` stands for what no hash can vouch for, such as a user's code, and forbids reuse."""
         key = None if None in depends_on or section.has_users_geometry else self.study.key_of(section, name, depends_on)
         return self.fits.ledger.step(section.kind, name, key, compute)
 

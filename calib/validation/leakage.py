@@ -64,8 +64,7 @@ def _points(table: Table, names: list[str]) -> Array:
 def refuse_seen(fit: Fit, new: Table, remedy: str) -> None:
     seen = seen_rows(fit, new)
     new.refuse(
-        seen,
-        f"the fit has already seen {'this row' if seen.sum() == 1 else f'these {seen.sum():,} rows'}. {remedy}",
+        seen, f"the fit has already seen {'this row' if seen.sum() == 1 else f'these {seen.sum():,} rows'}. {remedy}"
     )
 
 

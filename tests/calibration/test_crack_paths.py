@@ -34,10 +34,7 @@ def test_the_compiled_gradient_is_that_of_the_numpy_likelihood(fit):
     model, d = fit.definition, fit.definition.prepare(fit.table)
     slots, numbers = layout(model, fit.distributions)
     x = np.array(
-        [
-            values[0]
-            for values in fit.coordinates().of({name: v.ravel()[:1] for name, v in fit.draws.items()}).values()
-        ]
+        [values[0] for values in fit.coordinates().of({name: v.ravel()[:1] for name, v in fit.draws.items()}).values()]
     )
 
     def log_posterior(x):

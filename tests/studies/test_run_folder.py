@@ -31,7 +31,9 @@ def started(name, text):
     command = [sys.executable, "-m", "calib", "run", name, "--out", "run", "--no-report"]
     # A shell's background job ignores Ctrl-C, and its children would too.
     heed_interrupts = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, preexec_fn=heed_interrupts)
+    return subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, preexec_fn=heed_interrupts
+    )
 
 
 def contents(folder="run"):

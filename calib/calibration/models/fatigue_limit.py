@@ -31,13 +31,7 @@ class FatigueLimit(LifeModel):
         scatter("sigma", "LogNormal(median=0.3, sd_log=0.8)", "Scatter of ln N for a given limit"),
         Parameter("mu_gamma", "Normal(mean=5.3, sd=1)", help="Mean of ln γ, with γ in MPa"),
         Parameter(
-            "sigma_gamma",
-            "LogNormal(median=0.05, sd_log=0.8)",
-            "",
-            "Standard deviation of ln γ",
-            0,
-            1,
-            is_scatter=True,
+            "sigma_gamma", "LogNormal(median=0.05, sd_log=0.8)", "", "Standard deviation of ln γ", 0, 1, is_scatter=True
         ),
         Parameter("limit", unit="MPa", help="Median fatigue limit"),
     )

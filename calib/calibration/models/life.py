@@ -29,12 +29,7 @@ LIFE_OPTIONS = (
         upper=1 - 1e-9,
     ),
     Option(
-        "credibility",
-        "How sure it must be that a design life is not too long",
-        "number",
-        0.95,
-        lower=0.5,
-        upper=0.999,
+        "credibility", "How sure it must be that a design life is not too long", "number", 0.95, lower=0.5, upper=0.999
     ),
 )
 _KIND_WORDS = {"amplitude": ("ampl", "alternating"), "range": ("range", "delta"), "maximum": ("max",)}

@@ -38,10 +38,7 @@ class Nasgro(GrowthRate):
 
     def prepare(self, table: Values) -> Data:
         closure = self.settings["constraint"], self.settings["flow_ratio"]
-        opening = {
-            "opening": newman_opening(table["R"], *closure),
-            "opening_at_zero": newman_opening(0.0, *closure),
-        }
+        opening = {"opening": newman_opening(table["R"], *closure), "opening_at_zero": newman_opening(0.0, *closure)}
         return super().prepare(table) | opening
 
     def law(self, p: Values, d: Values, xp: Namespace = NUMPY) -> Law:

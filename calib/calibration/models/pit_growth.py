@@ -59,12 +59,7 @@ class PitGrowth(Model):
 
     def curve_parameters(self) -> Sequence[Parameter]:
         I0 = Parameter(
-            "I0",
-            "LogNormal(median=1e-7, sd_log=6)",
-            "A",
-            "Current at the reference temperature",
-            0,
-            coefficient=True,
+            "I0", "LogNormal(median=1e-7, sd_log=6)", "A", "Current at the reference temperature", 0, coefficient=True
         )
         dH = Parameter(
             "dH", "Normal(mean=40, sd=40) kJ/mol", "J/mol", "Activation energy; needs two or more temperatures"
@@ -142,10 +137,5 @@ class PitGrowth(Model):
             exponent = float(FARADAY_EXPONENT + slope)
             message = f"The cube-root law fits badly: depth grows as t^{exponent:.2f} (± {error:.2f}), not t^(1/3)."
             yield Finding(
-                "misfit",
-                graded(chance < 0.001, True),
-                message,
-                "Set free_exponent = true.",
-                exponent,
-                FARADAY_EXPONENT,
+                "misfit", graded(chance < 0.001, True), message, "Set free_exponent = true.", exponent, FARADAY_EXPONENT
             )

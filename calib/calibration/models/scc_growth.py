@@ -60,8 +60,7 @@ class SccGrowth(Model):
 
     def select(self, table: Table) -> Table:
         table.refuse(
-            np.isnan(table["dadt"]) & (table["no_growth"] == 0),
-            'dadt is blank. Give a velocity, or write "no growth".',
+            np.isnan(table["dadt"]) & (table["no_growth"] == 0), 'dadt is blank. Give a velocity, or write "no growth".'
         )
         unseen = ~(table["dadt"] > 0)
         measured = table["dadt"][~unseen & (table["no_growth"] == 0)]

@@ -50,11 +50,7 @@ class TwoStage(LifeModel):
             for i, stage in _STAGES.items()
             for parameter in (
                 Parameter(
-                    f"threshold_{i}",
-                    f"Uniform(lower=0, upper=1e12) {unit}",
-                    unit,
-                    f"Shortest {stage} life",
-                    lower=0,
+                    f"threshold_{i}", f"Uniform(lower=0, upper=1e12) {unit}", unit, f"Shortest {stage} life", lower=0
                 ),
                 Parameter(f"scale_{i}", wide, unit, f"Scale of the {stage} life", lower=0),
                 scatter(f"shape_{i}", "LogNormal(median=1.5, sd_log=0.7)", f"Shape of the {stage} life"),
@@ -120,10 +116,7 @@ class TwoStage(LifeModel):
         """The convolution over the first stage's share of the excess life, which keeps the lower tail."""
         nodes, weights = np.polynomial.legendre.leggauss(64)
         x = (nodes + 1) / 2
-        share, weights = (
-            x**2 * (3 - 2 * x),
-            3 * x * (1 - x) * weights,
-        )  # nodes gather at both ends, where it is steep
+        share, weights = (x**2 * (3 - 2 * x), 3 * x * (1 - x) * weights)  # nodes gather at both ends, where it is steep
         excess = np.maximum(life - p["threshold_1"] - p["threshold_2"], 0.0)
         reach = np.minimum(excess, p["scale_1"] * 40 ** (1 / p["shape_1"]))[..., None]
         (_, log_scale_1, shape_1), (_, log_scale_2, shape_2) = (
@@ -146,11 +139,6 @@ class TwoStage(LifeModel):
             series += weibull_paper(grid, reduced, lives, stopped, stage.capitalize(), colour)
         caption = "On Weibull paper a threshold bends the line down at short lives."
         yield Chart(
-            "The two stages",
-            axis("Life of the stage", table.units["cycles"]),
-            "ln(−ln(1 − P))",
-            series,
-            "x",
-            caption,
+            "The two stages", axis("Life of the stage", table.units["cycles"]), "ln(−ln(1 − P))", series, "x", caption
         )
         yield from super().exhibits(table, p)

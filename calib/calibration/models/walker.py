@@ -26,10 +26,7 @@ class Walker(GrowthRate):
         LIKELIHOOD,
         SPECIMENS,
         Option(
-            "negative_R",
-            "For R < 0: K_max alone, or a second exponent",
-            default="kmax",
-            choices=("kmax", "exponent"),
+            "negative_R", "For R < 0: K_max alone, or a second exponent", default="kmax", choices=("kmax", "exponent")
         ),
     )
     named_priors = {

@@ -131,12 +131,7 @@ class Weibull(LifeModel, Model):
             series += weibull_paper(grid, reduced, lives, stopped, suffix and f"{suffix[1:-1]} MPa", colour)
         caption = "Points are at their median ranks. Lines are posterior medians with 90% credible bands."
         yield Chart(
-            "Weibull probability plot",
-            axis("Life", table.units["cycles"]),
-            "ln(−ln(1 − P_f))",
-            series,
-            "x",
-            caption,
+            "Weibull probability plot", axis("Life", table.units["cycles"]), "ln(−ln(1 − P_f))", series, "x", caption
         )
         yield from super().exhibits(table, p)
 

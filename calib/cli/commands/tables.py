@@ -43,8 +43,7 @@ def _with_warnings(frame: Any, out: str | None) -> int:
         say("Warning: the fit came without its data, so its calibrated range is unknown.", sys.stderr)
     elif frame["extrapolated"].any():
         say(
-            f"Warning: {frame['extrapolated'].sum()} of {len(frame)} rows lie outside the calibrated range.",
-            sys.stderr,
+            f"Warning: {frame['extrapolated'].sum()} of {len(frame)} rows lie outside the calibrated range.", sys.stderr
         )
     if (frame["status"] != OK).any():
         say("Warning: the fit did not converge, so these values cannot be trusted.", sys.stderr)

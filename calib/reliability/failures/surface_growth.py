@@ -9,7 +9,7 @@ from calib.calibration.model import ModelBase
 from calib.core.inputs import TINY, Input
 from calib.core.records import Array, Values
 from calib.physics.geometry import SurfaceGeometry
-from calib.physics.growing import PartThroughCrack, SurfaceLife
+from calib.physics.growing import SurfaceFlaw, SurfaceLife
 from calib.reliability.failure import count_of
 from calib.reliability.failures.growth_laws import along_path
 from calib.reliability.failures.loading import Loading, ending_of
@@ -39,7 +39,7 @@ class SurfaceGrowth:
         before, after = (self.loading.law(self.models[role], v, role) for role in self.phases)
         a0, c0 = (np.broadcast_to(np.maximum(v[name], v.get(f"{name}_2", 0.0)), count_of(v)) for name in ("a0", "c0"))
         part = self.loading.part(v)
-        return PartThroughCrack(self.geometry, part, (before, after), a0, c0, ending_of(v), self.interaction).grown(
+        return SurfaceFlaw(self.geometry, part, (before, after), a0, c0, ending_of(v), self.interaction).grown(
             with_path
         )
 

@@ -44,10 +44,7 @@ class WeakestLink(FailureModel):
         Option("aspect", "Depth over half-length of a planar defect", "number", 0.5, lower=0.01, upper=1),
         Option("poisson_ratio", "Poisson's ratio", "number", 0.3, lower=0, upper=0.5),
         Option(
-            "form",
-            "For peaks: exp(−ρA(1 − F)), or the paper's F^(ρA)",
-            default="poisson",
-            choices=("poisson", "paper"),
+            "form", "For peaks: exp(−ρA(1 − F)), or the paper's F^(ρA)", default="poisson", choices=("poisson", "paper")
         ),
         Option(
             "index_size",

@@ -34,9 +34,7 @@ def auto(task: Task) -> list[Estimate]:
             spent = main.evaluations + pilot.evaluations
             estimates.append(
                 _cross_checked(
-                    ("Monte Carlo on Sobol points", replace(main, shared=spent)),
-                    ("plain Monte Carlo", pilot),
-                    spent,
+                    ("Monte Carlo on Sobol points", replace(main, shared=spent)), ("plain Monte Carlo", pilot), spent
                 )
             )
         else:
@@ -67,10 +65,7 @@ def _rare(g: LimitState, pilot: Estimate, budget: int) -> Estimate:
         )
         plain = replace(
             plain,
-            findings=(
-                *plain.findings,
-                Finding("cross-check", "warn", said, "Raise `samples` for a smaller error."),
-            ),
+            findings=(*plain.findings, Finding("cross-check", "warn", said, "Raise `samples` for a smaller error.")),
         )
         return _cross_checked(("plain Monte Carlo", plain), ("a second plain sample", pilot), spent + plain.evaluations)
     if explored.pf is not None:

@@ -70,6 +70,8 @@ def unused_bends(models: Mapping[str, ModelBase], v: Values) -> Iterator[Finding
 
 
 def paths_chart(times: Array, sizes: Array, time: TimeAxis, *marks: Series) -> Chart:
-    series = [Series("faint", age / time.size, 1e3 * size) for age, size in zip(times[:60], sizes[:60], strict=True)]
+    series = [
+        Series("faint", age / time.unit_size, 1e3 * size) for age, size in zip(times[:60], sizes[:60], strict=True)
+    ]
     caption = "Each line is one simulated part, up to its failure."
     return Chart("Sample paths", f"Age [{time.unit}]", "Size [mm]", [*series, *marks], caption=caption)

@@ -49,13 +49,13 @@ class PitReview(Review):
     def exhibits(self, v: Values, at: Array, time: TimeAxis) -> Iterator[Exhibit]:
         stages, (times, sizes) = self.failure.stages(as_columns(v)), self.failure.path(v)
         turned = np.flatnonzero((stages.turns_at < stages.fails_at)[:60, 0])
-        age, depth = times[turned, PIT_POINTS] / time.size, 1e3 * sizes[turned, PIT_POINTS]
+        age, depth = times[turned, PIT_POINTS] / time.unit_size, 1e3 * sizes[turned, PIT_POINTS]
         yield paths_chart(times, sizes, time, Series("points", age, depth, "Pit turns into a crack", 1))
         if count_of(v) > 1:
-            yield self._margins(v, self.failure.settings["margin_at"] or at[0] / time.size, time)
+            yield self._margins(v, self.failure.settings["margin_at"] or at[0] / time.unit_size, time)
 
     def _margins(self, v: Values, age: float, time: TimeAxis) -> Chart:
-        margins = v["K_Ic"] - v["beta"] * v["stress"] * np.sqrt(np.pi * self.failure.size_at(v, age * time.size))
+        margins = v["K_Ic"] - v["beta"] * v["stress"] * np.sqrt(np.pi * self.failure.size_at(v, age * time.unit_size))
         counts, edges = np.histogram(np.maximum(margins[np.isfinite(margins)], 0), 40)
         bars = Series("bars", (edges[1:] + edges[:-1]) / 2, counts / len(margins))
         labels = axis("K_Ic − K", STRESS_INTENSITY), "Share of parts"
