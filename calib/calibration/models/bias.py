@@ -43,6 +43,8 @@ class Bias(Model):
 
     def scatter_parameters(self) -> Sequence[Parameter]:
         flat, about = "Uniform(lower=0, upper=5)", "Standard deviation of ln(true/predicted)"
+        if self.is_additive:
+            about = "Standard deviation about the prediction, as a share of its typical size"
         factor = Parameter("F_m", help="true/predicted for a new case")
         if not self.has_specimens:
             return [scatter("s_m", flat, about), factor]
