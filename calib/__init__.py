@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from calib.physics.geometry import Geometry as Geometry
     from calib.reliability.failure import FailureModel as FailureModel
     from calib.reliability.result import Risk as Risk
+    from calib.steps.counting import count as count
     from calib.steps.extending import register as register
     from calib.steps.fitting import fit as fit
     from calib.steps.fitting import update as update
@@ -47,6 +48,7 @@ _HOMES = {
     "physics.geometry": ("Geometry",),
     "reliability.failure": ("FailureModel",),
     "reliability.result": ("Risk",),
+    "steps.counting": ("count",),
     "steps.extending": ("register",),
     "steps.fitting": ("fit", "update"),
     "steps.importing": ("import_arviz", "import_coda"),

@@ -114,6 +114,8 @@ def parser() -> ArgumentParser:
     _pairs(coda, "--prior", "NAME=SPEC", "the prior that was used, for the audit")
 
     reduce = command("reduce", "turn crack size against cycles into ΔK and da/dN, as CSV", data="a record of sizes")
+    count = command("count", "give the rainflow cycles of a load history, as CSV", history="a table of loads in time")
+    count.add_argument("--repeating", action="store_true", help="the history repeats, so every cycle closes")
     plan = command(
         "plan", "say whether enough specimens have been tested", data="a table of lives, or a stored fit of lives"
     )
@@ -128,14 +130,15 @@ def parser() -> ArgumentParser:
     models.add_argument("name", metavar="NAME", nargs="?")
     command("new", "copy a bundled study and its data to edit", study="see `calib models`", dir="where to put them")
 
-    for one in (fit, validate, predict, coda, reduce, plan, remaining):
+    for one in (fit, validate, predict, coda, reduce, count, plan, remaining):
         _reading(one)
     for one in (fit, validate, compare, coda, plan):
         _running(one)
+    _pairs(count, "--set", "KEY=VALUE", "repeating, or a key for reading")
     for one in (reduce, remaining):
         _pairs(
             one, "--set", "KEY=VALUE", 'the geometry, loading or final size: "width=50 mm"; see `calib models reduce`'
         )
-    for one in (predict, reduce, remaining):
+    for one in (predict, reduce, count, remaining):
         one.add_argument("--out", metavar="FILE", help="by default standard output")
     return top

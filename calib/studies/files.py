@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any, TypedDict, cast
 
 from calib.calibration.models import MODELS
+from calib.core import limits
 from calib.core.cache import file_sha256
 from calib.core.errors import InputError, listed
 from calib.core.records import plain
@@ -140,7 +141,7 @@ class InputFiles:
             copy = self._to / "inputs" / source.name
             if copy.exists():
                 copy = copy.parent / f"{len(self.copies) + 1}" / source.name
-            content = read_bytes(source, 2_000_000_000) if stored else read_bytes(source)
+            content = read_bytes(source, 2_000_000_000 if stored else limits.HISTORY_BYTES)
             copy.parent.mkdir(parents=True, exist_ok=True)
             copy.write_bytes(content)
             self.copies[key] = {"copy": copy.relative_to(self._to).as_posix(), "sha256": file_sha256(copy)}

@@ -41,11 +41,16 @@ def has_column(data: Any, columns: Sequence[Column], reading: Reading) -> bool:
     )
 
 
-def read_option(name: str, given: Any, wanted: Sequence[Column]) -> Table:
-    """The table that an option gives: a path or a DataFrame, or that under `data` beside the keys for reading it."""
+def data_and_reading(given: Any) -> tuple[Any, Reading]:
+    """An option gives a path or a DataFrame, or that under `data` beside the keys for reading it."""
     keys = dict(given) if isinstance(given, Mapping) and "data" in given else {"data": given}
+    return keys.pop("data"), Reading.read(keys)
+
+
+def read_option(name: str, given: Any, wanted: Sequence[Column]) -> Table:
     with place(name), reading_option(name):
-        return read_checked(keys.pop("data"), wanted, Reading.read(keys))
+        data, reading = data_and_reading(given)
+        return read_checked(data, wanted, reading)
 
 
 def read_checked(data: Any, wanted: Sequence[Column], reading: Reading = AS_IT_IS) -> Table:

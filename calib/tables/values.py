@@ -17,7 +17,7 @@ from calib.tables.grid import Grid
 from calib.tables.headers import identifier, is_missing, key, measure_in, names_a_scale, split_header, words
 from calib.tables.matching import Match, match_columns, suits
 from calib.tables.options import Reading
-from calib.tables.table import AS_GIVEN, ENTRY, LINE, NOT_NEGATIVE, ORIGIN, WORKING, Column, Table, label
+from calib.tables.table import AS_GIVEN, ENTRY, LINE, NOT_NEGATIVE, OR_RELATIVE, ORIGIN, WORKING, Column, Table, label
 
 
 @dataclass(frozen=True)
@@ -93,6 +93,9 @@ def _conversions(
         working = column.unit if isinstance(column.unit, str) else column.unit[0]
         with place(f"{grid.source}, column '{header}'"):
             written = _written_unit(column.name, header, matches[column.name].unit, working, stated.get(column.name))
+            if working == OR_RELATIVE:
+                is_relative = written and not is_unit(written) and column.name not in stated
+                working, written = WORKING, None if is_relative else written
             is_pure = "" in tuple(column.unit) and (measure_in(header) in ("strain", "ratio") or "[-]" in header)
             if working == AS_GIVEN:
                 shared = next(

@@ -9,10 +9,11 @@ from calib.calibration.charts import axis, credible, interval, span
 from calib.calibration.model import ModelBase
 from calib.core.arrays import NUMPY, Namespace
 from calib.core.doors import setting
-from calib.core.errors import InputError, listed
+from calib.core.errors import InputError
 from calib.core.options import Option, Settings
 from calib.core.records import Array, Chart, Data, Exhibit, Figures, Finding, Series, Tensor, Values, graded
-from calib.tables.headers import key, measure_in, split_header
+from calib.tables.cycles import kind_in_headers
+from calib.tables.headers import measure_in
 from calib.tables.plausibility import measure_of
 from calib.tables.table import COUNT, INTACT_AT, RUNOUT, Column, Table
 
@@ -42,29 +43,12 @@ LIFE_OPTIONS = (
         "credibility", "How sure it must be that a design life is not too long", "number", 0.95, lower=0.5, upper=0.999
     ),
 )
-_KIND_WORDS = {"amplitude": ("ampl", "alternating"), "range": ("range", "delta"), "maximum": ("max",)}
 
 
 _USUAL_STRESS = 200.0
 """In MPa. The default priors are written for stresses of about this size."""
 _LEAST_FALL = -1.0
 """No metal's ln life falls more slowly than this with ln stress."""
-
-
-def kind_in_headers(table: Table, stated: str | None) -> str | None:
-    """The kind of stress that was stated, or else that the headers name."""
-    found: dict[str, str] = {}
-    for header in table.headers("stress"):
-        name = key(split_header(header)[0])
-        said = [kind for kind, signs in _KIND_WORDS.items() if any(sign in name for sign in signs)]
-        if name in ("sa", "sigmaa", "σa", "fa", "pa", "εa"):
-            said.append("amplitude")
-        if stated and said and stated not in said:
-            raise InputError(f"stress_kind is {stated}, but the header is '{header}'. Correct one of them.")
-        found |= {said[0]: header} if len(said) == 1 else {}
-    if len(found) > 1:
-        raise InputError(f"the headers {listed(map(repr, found.values()))} are not one kind of stress. Convert to one.")
-    return stated or next(iter(found), None)
 
 
 class LifeModel(ModelBase):

@@ -18,6 +18,7 @@ COMMANDS: Registry[Callable[[Namespace], int]] = Registry(
         "predict": "tables:predict",
         "remaining": "tables:remaining",
         "reduce": "tables:reduce",
+        "count": "tables:count",
         "report": "folders:report",
         "audit": "folders:audit",
         "export": "folders:export",

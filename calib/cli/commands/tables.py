@@ -12,6 +12,7 @@ from calib.core.errors import InputError
 from calib.core.records import OK
 from calib.core.writing import write_whole
 from calib.reporting.exports import csv_text
+from calib.steps.counting import count as count_cycles
 from calib.steps.reducing import reduce as reduce_records
 from calib.steps.remaining import remaining_life
 from calib.studies.files import stored_fit
@@ -75,6 +76,14 @@ def remaining(given: Namespace) -> int:
 def reduce(given: Namespace) -> int:
     _check_csv_target(given, *given.data)
     frame = reduce_records(data_of(given)[0], **keys_of(given))
+    _write_table(frame, given.out, frame.attrs["calib"]["synthetic"])
+    show_findings(frame.attrs["findings"], sys.stderr)
+    return exits.DONE
+
+
+def count(given: Namespace) -> int:
+    _check_csv_target(given, given.history)
+    frame = count_cycles(given.history, **{"repeating": given.repeating, **keys_of(given)})
     _write_table(frame, given.out, frame.attrs["calib"]["synthetic"])
     show_findings(frame.attrs["findings"], sys.stderr)
     return exits.DONE

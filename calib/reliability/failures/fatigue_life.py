@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calib.calibration.models import MODELS
-from calib.calibration.models.life import STRESS, STRESS_KIND, LifeModel, kind_in_headers
+from calib.calibration.models.life import STRESS, STRESS_KIND, LifeModel
 from calib.calibration.models.sn import SN
 from calib.calibration.models.threshold_life import PUBLISHED, ThresholdLife
 from calib.core.errors import InputError, place
@@ -15,6 +15,7 @@ from calib.core.options import Option, Settings
 from calib.core.records import Array, Values
 from calib.physics import miner
 from calib.reliability.failure import LONGEST, FailureModel, Role, as_columns, of_role
+from calib.tables.cycles import kind_in_headers
 from calib.tables.reader import read_option
 from calib.tables.table import NOT_NEGATIVE, Column, Table
 

@@ -1,0 +1,1 @@
+"""Loads that change from cycle to cycle: counting them, the growth that they cause, and when they break a part."""

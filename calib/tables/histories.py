@@ -1,0 +1,189 @@
+"""A record of load against time, checked for the faults that would change its count of cycles."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from calib.core import limits
+from calib.core.doors import setting
+from calib.core.errors import InputError, listed
+from calib.core.records import Array, Finding
+from calib.tables.grid import Grid
+from calib.tables.header_rows import numeric_columns
+from calib.tables.headers import key, readings
+from calib.tables.long_records import Points, as_times, head_of, whole_record
+from calib.tables.matching import NoColumn, match_columns, position_named
+from calib.tables.options import Reading
+from calib.tables.selection import selected
+from calib.tables.sources import candidates
+from calib.tables.table import FRAME, LINE, OR_RELATIVE, Column
+from calib.tables.values import Understood, check_values, converted
+
+MEASURES = ("stress", "load", "pressure")
+_LOADS = [Column(name, OR_RELATIVE, required=False) for name in MEASURES]
+_CLOCKS = ("time", "t", "timestamp", "datetime", "date", "elapsedtime", "zeit", "point", "sample")
+_SPIKE = 4
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """`points` are in the working `unit`. `measure` is one of `MEASURES`, or empty if the table does not say."""
+
+    points: Array
+    unit: str
+    measure: str
+    synthetic: bool
+    findings: tuple[Finding, ...]
+
+
+def measure_named(header: str) -> str:
+    signs = {"pressure": "pressure|druck", "load": "load|force|kraft", "stress": "stress|sigma|σ|spannung"}
+    return next((measure for measure, sign in signs.items() if re.search(sign, key(next(readings(header))[0]))), "")
+
+
+def read_history(data: Any, reading: Reading, prefer: str = "") -> History:
+    if reading.layout or reading.runout_at is not None:
+        raise InputError("a history has neither a layout nor run-outs. Leave those keys out.")
+    data = _as_table(data)
+    head = None if reading.sheet else head_of(data)
+    found, column = _understood(head or candidates(data, reading.sheet)[0], reading, prefer)
+    clock = _clock(found.grid, reading)
+    record = whole_record(data, found, column, clock, reading) if head else None
+    if head and not record:  # its layout is one that only the general reader knows
+        found, column = _understood(candidates(data)[0], reading, prefer)
+    points = record or _short_record(found, column, clock, reading)
+    source, header = found.grid.source, found.header(column.name)
+    limits.within(len(points.loads), limits.HISTORY_POINTS, f"points in {source}", "Keep only its turning points.")
+    _refuse_gaps(points, source, header, found.grid.headers[clock] if clock is not None else "")
+    loads = points.loads[points.kept]
+    if not len(loads):
+        raise InputError(f"{source}: no row meets `where`. Values are compared in m, MPa, MN and s.")
+    if np.ptp(loads) == 0:
+        raise InputError(f"{source}: '{header}' never changes, so it has no cycles. Check that it is the right column.")
+    is_named = found.matches[column.name].stated and column.name in reading.columns
+    measure = column.name if is_named else measure_named(header)
+    notes = (*found.grid.notes, *_spikes(loads, points.lines[points.kept], source))
+    return History(loads, found.conversions[column.name].unit, measure, found.grid.synthetic, notes)
+
+
+def _as_table(data: Any) -> Any:
+    """Plain numbers become a table of one column."""
+    import pandas as pd
+
+    if isinstance(data, pd.Series):
+        return data.rename_axis(None).to_frame(data.name if isinstance(data.name, str) else "value")
+    if not isinstance(data, list | tuple | np.ndarray):
+        return pd.DataFrame(data) if isinstance(data, dict) and all(map(np.ndim, data.values())) else data
+    if np.ndim(data) != 1 or np.asarray(data).dtype.kind not in "iuf":
+        raise InputError("a history is one table, or one list of numbers. Join its parts in their order.")
+    return pd.DataFrame({"value": data})
+
+
+def _understood(
+    grids: Iterator[Grid | InputError] | list[Grid], reading: Reading, prefer: str
+) -> tuple[Understood, Column]:
+    found, errors = {}, []
+    for grid in grids:
+        try:
+            if isinstance(grid, InputError):
+                raise grid
+            if grid.source not in found:  # the others are the same text under another code page
+                found[grid.source] = _load_in(grid, reading, prefer)
+        except InputError as error:
+            errors.append(error)
+    if len(found) > 1:
+        raise InputError(f"there is a history in each of {listed(found)}. Choose with {setting('sheet', 'NAME')}.")
+    if not found:
+        raise errors[0]
+    return next(iter(found.values()))
+
+
+def _load_in(grid: Grid, reading: Reading, prefer: str) -> tuple[Understood, Column]:
+    named = {name: header for name, header in reading.columns.items() if name != "time"}
+    present = [name for name in named if named[name]] or list(match_columns(grid, _LOADS, named))
+    if not present:
+        present = [next((name for name in MEASURES if name in reading.units), prefer or MEASURES[0])]
+        named = {present[0]: _only_numbers(grid, reading)}
+    if len(present) > 1 and prefer not in present:
+        raise InputError(
+            f"{grid.source} has columns for {' and '.join(present)}. Say which to take, as in "
+            f"{setting('columns', {present[0]: 'HEADER'})}."
+        )
+    name = prefer if prefer in present else present[0]
+    match_columns(grid, _LOADS, named)  # refuses a name that is none of them
+    column = Column(name, OR_RELATIVE)
+    own = replace(reading, columns={name: named[name]} if name in named else {})
+    return Understood.of(grid, [column], own), column
+
+
+def _only_numbers(grid: Grid, reading: Reading) -> str:
+    """The header of the one column of numbers beside the time, whatever it is called."""
+    rows = [(0, list(row)) for row in zip(*(cells[:200] for cells in grid.cells), strict=True)]
+    others = [i for i in numeric_columns(rows) if i != _clock(grid, replace(reading, columns={}))]
+    if len(others) != 1:
+        raise NoColumn(
+            f"{grid.source} has no column for stress, load or pressure; its headers are {listed(grid.headers, 20)}. "
+            f"Rename one, or say which it is: {setting('columns', {'stress': 'HEADER'})}."
+        )
+    return grid.headers[others[0]]
+
+
+def _clock(grid: Grid, reading: Reading) -> int | None:
+    """The position of the column that shows whether points are missing."""
+    if stated := reading.columns.get("time"):
+        if (position := position_named(grid, stated)) is None:
+            raise InputError(f"{grid.source} has no one column '{stated}'. Its headers are {listed(grid.headers, 20)}.")
+        return position
+    names = [{key(name) for name, unit in readings(header) if name != "T"} for header in grid.headers]
+    found = (i for clock in _CLOCKS for i, own in enumerate(names) if clock in own)
+    return None if "time" in reading.columns else next(found, None)
+
+
+def _short_record(found: Understood, column: Column, clock: int | None, reading: Reading) -> Points:
+    table, bounds = converted(found, [column], reading.decimal)
+    kept = selected(table, reading.where)
+    check_values(table, kept & (bounds[column.name] != ""), column, found.cells(column.name), bounds[column.name])
+    times = None if clock is None else as_times(np.array(found.grid.cells[clock]))
+    return Points(table[column.name], table[LINE], kept, times)
+
+
+def _refuse_gaps(points: Points, source: str, header: str, clock: str) -> None:
+    def refuse(lines: Array, problem: str) -> None:
+        if len(lines):
+            word = "row" if source == FRAME else "line"
+            raise InputError(f"{source}, {word}{'s' if len(lines) > 1 else ''} {listed(lines[:1000], 4)}: {problem}")
+
+    lines, remedy = points.lines, "Fill the gap, or take it out if the loads in it were like the rest."
+    refuse(lines[points.kept & ~np.isfinite(points.loads)], f"'{header}' has no number, which is a gap. {remedy}")
+    if source != FRAME:
+        is_blank = (np.diff(lines) > 1) & points.kept[1:] & points.kept[:-1]
+        if not is_blank.all():  # some programs leave every other line empty
+            refuse(lines[:-1][is_blank] + 1, f"the record breaks off here, which is a gap. {remedy}")
+    if points.times is None or points.kept.sum() < 3:
+        return
+    times, lines = points.times[points.kept], lines[points.kept]
+    if np.isnan(times).mean() > 0.5:
+        return
+    steps, ignore = np.diff(times), f"If no load is missing, use {setting('columns', {'time': ''})}."
+    refuse(lines[np.isnan(times)], f"'{clock}' cannot be read. Correct it. {ignore}")
+    refuse(lines[1:][steps < 0], f"'{clock}' runs backwards. Sort the rows, or pick one history with `where`. {ignore}")
+    usual = np.median(steps)
+    is_even = usual > 0 and np.mean(np.abs(steps - usual) < 0.05 * usual) > 0.6
+    longest = 1.5 * usual if is_even else 20 * (np.quantile(steps, 0.95, method="lower") or np.inf)
+    refuse(lines[1:][steps > longest], f"'{clock}' jumps, so the record has a gap. Fill it. {ignore}")
+
+
+def _spikes(loads: Array, lines: Array, source: str) -> Iterator[Finding]:
+    """A logger's mark for no reading, such as −9999, would decide the whole life."""
+    low, high = np.quantile(loads, [0.02, 0.98], method="nearest")
+    beyond = np.maximum(loads - high, low - loads)
+    if high > low and beyond.max() > _SPIKE * (high - low):
+        worst = int(np.argmax(beyond))
+        message = (
+            f"{source} has {loads[worst]:.4g} at line {lines[worst]}, while 96% of it lies from {low:.4g} to "
+            f"{high:.4g}. It is counted as a real load."
+        )
+        yield Finding("spike", "warn", message, "If it is a fault of the logger, correct it.", float(loads[worst]))
