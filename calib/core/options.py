@@ -39,6 +39,8 @@ class Option:
     upper: float = math.inf
     required: bool = False
     is_file: bool = False
+    is_input: bool = False
+    """A key of a failure model that is another way to give its input of the same name."""
 
     def read(self, value: Any) -> Any:
         if self.kind == "numbers":

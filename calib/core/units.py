@@ -13,6 +13,8 @@ from typing import Any
 from calib.core.errors import InputError, shown
 
 STRESS_INTENSITY = "MPa*sqrt(m)"
+PASS = "pass"
+"""One run through a history or its blocks."""
 NUMBER = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 
 type Powers = tuple[tuple[str, float], ...]
@@ -172,11 +174,11 @@ def conversion(written: str, wanted: str | tuple[str, ...]) -> Conversion:
 def working_unit(written: str) -> str:
     """The unit of the same dimension in the consistent system of m, MPa, MN, K, s and cycles."""
     found = dimensions(written)
-    named = ("", "m", "MPa", STRESS_INTENSITY, "MN", "MJ", "K", "s", "cycle", "m/cycle", "m/s", "Hz", "J/mol")
+    named = ("", "m", "MPa", STRESS_INTENSITY, "MN", "MJ", "K", "s", "cycle", "m/cycle", "m/s", "Hz", "J/mol", PASS)
     if match := [unit for unit in named if dimensions(unit) == found]:
         return match[0]
     bases = {"length": "m", "mass": "Gg", "time": "s", "temperature": "K", "current": "A", "substance": "mol"}
-    bases |= {"cycle": "cycle", "pixel": "px"}
+    bases |= {"cycle": "cycle", "pixel": "px", "pass": PASS}
     return "*".join(f"{bases[name.strip('[]')]}^{power:g}" for name, power in sorted(found.items()))
 
 

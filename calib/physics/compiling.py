@@ -51,13 +51,15 @@ def kernel(function: Callable[..., Any], owner: type | None = None) -> Callable[
 
 
 def in_kernels[F: Callable[..., Any]](function: F) -> F:
-    """Let kernels call a plain Python function, and those of its file that it calls. Each stays callable as it is."""
+    """Let kernels call a plain function, and those of its file or of `physics` that it calls. Each stays callable."""
     if function not in _callable_in_kernels:
         _callable_in_kernels.add(function)
         numba.extending.register_jitable(error_model="numpy")(function)
         for name in function.__code__.co_names:
             helper = function.__globals__.get(name)
-            if inspect.isfunction(helper) and helper.__module__ == function.__module__:
+            if not inspect.isfunction(helper):
+                continue
+            if helper.__module__ == function.__module__ or helper.__module__.startswith("calib.physics"):
                 in_kernels(helper)
     return function
 

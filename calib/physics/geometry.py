@@ -31,6 +31,10 @@ class CrackedPart:
         """The size of the greatest stress in the part without its crack."""
         return np.add(np.abs(v.get(STRESS.name, 0.0)), np.abs(v.get(BENDING.name, 0.0)))
 
+    def is_impossible(self, v: Values) -> str:
+        """Why some of these dimensions make no part, if they do not."""
+        return ""
+
     @property
     def loads(self) -> list[str]:
         """The inputs that rise and fall with the cycle."""
@@ -62,6 +66,8 @@ class Geometry(CrackedPart):
     """Optional, for speed: K is so near a power of a that a short quadrature rule can judge its own error."""
     resolution: ClassVar[float] = 0.025
     """The narrowest bump or dip in K that is sure to be seen, as a share of a. Up to 1 for speed, if K has none."""
+    is_compiled: ClassVar[bool] = True
+    """False if it has `greatest_K` and `size_at_K` of its own, in place of `intensity`."""
     registration: ClassVar[object] = None
     """New at each `calib.register`, after which `intensity` is compiled again."""
 
@@ -76,6 +82,14 @@ class Geometry(CrackedPart):
     def net_stress(self, a: Array, v: Values) -> Array:
         """The stress that is held against the yield strength: by default the nominal one, on what is left uncut."""
         return self.nominal_stress(v) / np.maximum(1 - a / self.ligament(v), 1e-9)
+
+    def reference_stress(self, a: Array, v: Values) -> Array:
+        """The yield strength at which the cracked section would collapse, for the failure assessment diagram."""
+        return self.net_stress(a, v)
+
+    def size_at_K(self, K: Numeric, a0: Array, v: Values) -> Array:
+        """The first size from a0 on at which the intensity reaches K."""
+        raise NotImplementedError
 
     def is_yielding(self, a: Array, v: Values, yield_strength: Numeric) -> Array:
         """True where too little is left uncut for K to hold. For a centre crack this is ASTM E647's rule."""
@@ -98,6 +112,8 @@ class SurfaceGeometry(CrackedPart):
     front: ClassVar[twin_cracks.Front]
     """A static method like `surface_cracks.front`: of a and c, then any of the inputs by name."""
     is_pair: ClassVar[bool] = False
+    once_through: ClassVar[type[Geometry]]
+    """What it becomes when it has gone through the wall, with c for its size."""
 
     def ligament(self, v: Values) -> tuple[Array, Array]:
         """The depth and the half-length at which the crack has cut the section."""
@@ -109,6 +125,10 @@ class SurfaceGeometry(CrackedPart):
     def net_stress(self, a: Array, c: Array, v: Values) -> Array:
         """The stress that is held against the yield strength."""
         raise NotImplementedError
+
+    def reference_stress(self, a: Array, c: Array, v: Values) -> Array:
+        """The yield strength at which the cracked section would collapse, for the failure assessment diagram."""
+        return self.net_stress(a, c, v)
 
     def deepest_K(self, a: Array, c: Array, gap: Array, table: Array, v: Values) -> Array:
         """Of one of two equal cracks, or of one alone where `gap` is NaN."""

@@ -1,5 +1,6 @@
 """Crack growth laws. At a given load ratio and temperature each is a case of one form in K_max."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +37,10 @@ class Law(NamedTuple):
 
     def times(self, log_factor: Tensor) -> "Law":
         return self._replace(log_A=self.log_A + log_factor)
+
+    def each(self, change: Callable[[Array], Array]) -> "Law":
+        """With every field, as an array with an entry for each part, changed in the same way."""
+        return Law(*map(change, np.broadcast_arrays(*self)))
 
 
 def walker(C: Tensor, n: Tensor, exponent: Tensor, R: Tensor, below_zero: Tensor = 0.0, xp: Namespace = NUMPY) -> Law:

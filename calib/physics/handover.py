@@ -6,7 +6,7 @@ import numpy as np
 
 from calib.core.records import Array
 from calib.physics import pitting
-from calib.physics.growth import Law
+from calib.physics.growing import AnyLaw
 
 _TIMES = np.geomspace(1e-12, 1, 48)
 """As shares of the pit's whole time: where the two speeds are compared, in the search for their last crossing."""
@@ -19,14 +19,14 @@ class Race(NamedTuple):
     rate: Array
     exponent: Array
     load: Array
-    law: Law
+    law: AnyLaw
 
     @property
     def pit(self) -> tuple[Array, Array, Array]:
         return self.a0, self.rate, self.exponent
 
     def some(self, parts: Array) -> "Race":
-        law = Law(*(x[parts] for x in self.law))
+        law = self.law.each(lambda x: x[parts])
         return Race(self.a0[parts], self.rate[parts], self.exponent[parts], self.load[parts], law)
 
     def pit_is_faster(self, a: Array) -> Array:
@@ -58,11 +58,11 @@ class Race(NamedTuple):
         return above
 
 
-def turning_depths(pit: tuple[Array, Array, Array], law: Law, load: Array, low: Array, high: Array) -> list[Array]:
+def turning_depths(pit: tuple[Array, Array, Array], law: AnyLaw, load: Array, low: Array, high: Array) -> list[Array]:
     """The depths between `low` and `high` at which turning can give the shortest life. Each has an entry a part."""
-    columns = np.broadcast_arrays(low, high, *pit, load, *law)
-    low, high, a0, rate, exponent, load, *flat_law = (x.ravel() for x in columns)
-    race = Race(a0, rate, exponent, load, Law(*flat_law))
+    columns = np.broadcast_arrays(low, high, *pit, load, law.log_rate(load))
+    low, high, a0, rate, exponent, load, _ = (x.ravel() for x in columns)
+    race = Race(a0, rate, exponent, load, law.each(lambda x: np.broadcast_to(x, columns[0].shape).ravel()))
     depths = [race.first_crossing(low, high)]
     # Under Faraday's law the pit only slows and the crack only quickens, so they cross once.
     quickening = np.flatnonzero((exponent > pitting.FARADAY_EXPONENT) & (depths[0] < high) & np.isfinite(high))

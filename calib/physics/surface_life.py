@@ -17,6 +17,7 @@ from calib.physics.compiling import as_rows, in_kernels, kernel
 from calib.physics.crack_life import K_C, Part, log_rate
 from calib.physics.geometry import SurfaceGeometry, plastic_zone
 from calib.physics.growth import Law
+from calib.physics.service.rate_curve import RateCurve, log_rate_on
 from calib.physics.twin_cracks import Front, Neighbour
 
 type Crack = tuple[Array, Array, Part]
@@ -37,8 +38,9 @@ _ERROR = np.array([71 / 57600, 0, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 
 _TOLERANCE = 2e-5
 _PATH_POINTS = 160
 # Positions in a case. It starts with the laws before and after joining, then the same for the reversed cycle.
-BEFORE, AFTER, REVERSED = 0, 6, 12
-REVERSAL, A0, C0, LAST_DEPTH, LAST_LENGTH, K_IC, A0_2, C0_2, JOINS_AT, YIELD, GAP, PART = range(24, 36)
+# Each has a law's six numbers, and where in the case its curve starts, if it is one. The curves come after the part.
+BEFORE, AFTER, REVERSED, CURVE = 0, 7, 14, 6
+REVERSAL, A0, C0, LAST_DEPTH, LAST_LENGTH, K_IC, A0_2, C0_2, JOINS_AT, YIELD, GAP, PART = range(28, 40)
 # Positions in a state, and in its slopes.
 LOG_A, LOG_C, LOG_A_2, LOG_C_2, CYCLES = range(5)
 # After the slopes: how far past failure, joining and ligament failure; two values of K; and the nearest ending.
@@ -49,7 +51,7 @@ BY_K, BY_LENGTH, BY_DEPTH = range(3)
 def grow(
     geometry: SurfaceGeometry,
     part: Values,
-    laws: tuple[Law, ...],
+    laws: tuple[Law | RateCurve, ...],
     numbers: tuple[Numeric, ...],
     neighbour: Neighbour,
     with_path: bool,
@@ -60,8 +62,20 @@ def grow(
     """
     kind = type(geometry)
     second = neighbour.a0, neighbour.c0, neighbour.joins_at, neighbour.yield_strength, neighbour.gap
-    loads = (part[name] for name in kind.taken_by(kind.front))
-    rows, cases = as_rows(*(x for law in laws for x in law), *numbers, *second, *loads)
+    loads = [part[name] for name in kind.taken_by(kind.front)]
+    fields: list[Numeric] = []
+    curves: dict[int, tuple[int, RateCurve]] = {}
+    for law in laws:
+        if isinstance(law, Law):
+            fields += [*law, 0.0]
+            continue
+        start = PART + len(loads) + sum(curve.rows.shape[1] for _, curve in curves.values())
+        fields += [*Law(law.log_A + 0 * law.row, 0.0, K_c=law.K_c), curves.setdefault(id(law), (start, law))[0]]
+    rows, cases = as_rows(*fields, *numbers, *second, *loads)
+    if curves:
+        rows = np.hstack(
+            [rows, *(curve.rows[np.broadcast_to(curve.row, cases).ravel()] for _, curve in curves.values())]
+        )
     path = np.zeros((len(rows), _PATH_POINTS if with_path else 0, 8))
     # Geometries that share a front share its kernel.
     owner = next(base for base in kind.__mro__ if "front" in vars(base))
@@ -83,6 +97,9 @@ def _kernel_for(kind: type[SurfaceGeometry]) -> Callable[[Array, Array, Array], 
                 result[0, i], result[1, i], result[2, i] = _one_life(front, crack, paths[i], state, end, slopes)
                 result[3, i] = math.exp(max(state[LOG_A], state[LOG_A_2]))
                 result[4, i], result[5, i] = math.exp(max(state[LOG_C], state[LOG_C_2])), slopes[0, ENDING]
+                for point in range(1, paths.shape[1]):  # the last point that was reached repeats
+                    if paths[i, point, 0] == 0:
+                        paths[i, point] = paths[i, point - 1]
         return result
 
     return kernel(grow_each, kind)
@@ -97,8 +114,10 @@ def _between_centres(case: Array) -> float:
 def _growth(case: Array, phase: int, K: float, size: float) -> float:
     """Of ln size in a cycle. A point of the front that the greatest load closes may open at the other extreme."""
     first = phase if K > 0 else phase + REVERSED
-    law = to_fixed_tuple(case[first : first + 6], 6)
-    return math.exp(log_rate(law, K if K > 0 else case[REVERSAL] * K)) / size
+    opening = K if K > 0 else case[REVERSAL] * K
+    if case[first + CURVE]:
+        return math.exp(case[first] + log_rate_on(case[int(case[first + CURVE]) :], opening)) / size
+    return math.exp(log_rate(to_fixed_tuple(case[first : first + 6], 6), opening)) / size
 
 
 @in_kernels
@@ -190,11 +209,11 @@ def _crossing(
 
 @in_kernels
 def _record(path: Array, point: int, state: Array, found: Array, twins: bool) -> int:
-    for later in range(min(point, len(path) - 1) if len(path) else 0, len(path)):
+    if len(path):
+        at = min(point, len(path) - 1)
         for size in range(CYCLES):
-            path[later, size] = math.exp(state[size])
-        path[later, 4], path[later, 5] = state[CYCLES], twins
-        path[later, 6], path[later, 7] = found[K_DEEP], found[K_GREATEST]
+            path[at, size] = math.exp(state[size])
+        path[at, 4], path[at, 5], path[at, 6], path[at, 7] = state[CYCLES], twins, found[K_DEEP], found[K_GREATEST]
     return point + 1
 
 
@@ -223,6 +242,8 @@ def _one_life(
     state[LOG_A_2], state[LOG_C_2] = math.log(case[A0_2 if twins else A0]), math.log(case[C0_2 if twins else C0])
     coalescence = ligament = math.nan
     h, point, reached = 0.5, 0, -1
+    longest = min(case[LAST_LENGTH], 20 * case[LAST_DEPTH])
+    spacing = max(0.05, (math.log(case[LAST_DEPTH] / case[A0]) + max(math.log(longest / case[C0]), 0.0)) / 130)
     _slopes(front, crack, twins, state, slopes[0])
     for _ in range(5000):
         point = _record(path, point, state, slopes[0], twins) if reached != 0 else point
@@ -238,7 +259,7 @@ def _one_life(
             continue
         if math.isinf(slopes[0, CYCLES]) or h < 1e-13:
             return math.inf, coalescence, ligament  # arrested
-        h = min(h, 0.05) if len(path) else h
+        h = min(h, spacing) if len(path) else h
         if twins and math.isnan(ligament):
             h = min(h, _short_of_touching(case, state, slopes[0]))
         error = _step(front, crack, twins, state, h, slopes, end)

@@ -9,7 +9,7 @@ from calib.calibration.model import ModelBase
 from calib.calibration.traits import WIDENING
 from calib.core import limits
 from calib.core.errors import InputError, listed, refuse_unknown, unknown
-from calib.core.options import Settings
+from calib.core.options import Given, Settings
 from calib.core.records import Values
 from calib.reliability.correlation import copula_root
 from calib.reliability.failure import ANY, FailureModel, Role
@@ -36,6 +36,7 @@ def assemble(
 ) -> tuple[Problem, dict[str, Used]]:
     """The problem, and the fit in each role."""
     limits.within(len(options.inputs), limits.INPUTS, "inputs", "Combine some.")
+    options = _with_keys_as_inputs(kind, settings, options)
     used, for_inputs, options = _sorted_fits(kind.roles(settings), uses, by_role, options)
     failure = _failure_model(kind, settings, used, options)
     fitted_names = {role: list(draws_of(source)) for role, source in used.items()}
@@ -68,6 +69,13 @@ def assemble(
     return Problem(
         failure, inputs, tuple(normals), root, tuple(filter(None, knowledge)), factors, aliases
     ), used | for_inputs
+
+
+def _with_keys_as_inputs(kind: type[FailureModel], settings: Given, options: Propagation) -> Propagation:
+    keys = {one.name: settings[one.name] for one in kind.options if one.is_input and settings[one.name] is not None}
+    if twice := set(keys) & set(options.inputs):
+        raise InputError(f"{min(twice)} is given both as a key and as an input. Keep one.")
+    return replace(options, inputs={**options.inputs, **keys})
 
 
 def _sorted_fits(

@@ -141,3 +141,9 @@ def count_of(v: Values) -> int:
 def as_columns(v: Values) -> dict[str, Array]:
     """Every value with shape (parts, 1), to spread over steps or elements."""
     return {name: np.broadcast_to(value, count_of(v))[:, None] for name, value in v.items()}
+
+
+def as_flat(v: Values) -> dict[str, Array]:
+    """Every value with an entry for each part."""
+    count = count_of(v)
+    return {name: np.broadcast_to(np.ravel(value), count) for name, value in v.items()}

@@ -1,6 +1,6 @@
 """What can be said of a failure model beside its probability. In each method `v` is a sample of parts."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -57,3 +57,22 @@ class OwnReview(Review):
 
     def exhibits(self, v: Values, at: Array, time: TimeAxis) -> Iterator[Exhibit]:
         return iter(getattr(self.failure, "exhibits", super().exhibits)(v, at, time))
+
+
+@dataclass(frozen=True)
+class Together(Review):
+    """Several reviews of one model, each of its own matter."""
+
+    reviews: Sequence[Review]
+
+    def exposures(self, v: Values) -> Iterator[Exposure]:
+        return (exposure for review in self.reviews for exposure in review.exposures(v))
+
+    def findings(self, v: Values) -> Iterator[Finding]:
+        return (finding for review in self.reviews for finding in review.findings(v))
+
+    def estimates(self, v: Values) -> Figures:
+        return {name: value for review in self.reviews for name, value in review.estimates(v).items()}
+
+    def exhibits(self, v: Values, at: Array, time: TimeAxis) -> Iterator[Exhibit]:
+        return (exhibit for review in self.reviews for exhibit in review.exhibits(v, at, time))

@@ -14,6 +14,7 @@ from calib.core.options import Option
 from calib.core.records import Array, Finding, Numeric, unused
 from calib.core.registry import Current
 from calib.physics.geometries import GEOMETRIES
+from calib.physics.geometries.tabulated import Tabulated
 from calib.physics.geometry import BENDING, STRESS, CrackedPart, Geometry
 from calib.physics.twin_cracks import EXACT, NO_INTERACTION
 from calib.tables.reader import read_option
@@ -25,7 +26,11 @@ RECORD_COLUMNS = (
     Column("a", "m", "Crack size: the half-length of a centre crack, the depth of a surface crack", above=0),
 )
 RATIO = Input("R", "", "Load ratio", upper=1.0)
-THROUGH_GEOMETRIES = Current(lambda: [name for name in GEOMETRIES if issubclass(GEOMETRIES[name], Geometry)])
+THROUGH_GEOMETRIES = Current(
+    lambda: [name for name in GEOMETRIES if issubclass(GEOMETRIES[name], Geometry) and name != Tabulated.name]
+)
+"""Those that need no table."""
+FACTORS = Option("factors", 'For geometry = "table": a table of a and Y, in K = Y σ √(πa)', "any", is_file=True)
 INTERACTION = Option(
     "interaction",
     'Of twin cracks: "exact", "none", or a table with columns spacing_ratio (gap/c) and gamma',
@@ -42,6 +47,22 @@ def through_geometry(name: str) -> Geometry:
     geometry = GEOMETRIES[name]()
     assert isinstance(geometry, Geometry)
     return geometry
+
+
+def geometry_from(settings: Mapping[str, object]) -> tuple[CrackedPart, bool]:
+    """The geometry that the keys name, and whether its table is synthetic."""
+    kind, given = GEOMETRIES[str(settings["geometry"])], settings[FACTORS.name]
+    if (kind is Tabulated) != (given is not None):
+        raise InputError(
+            'geometry = "table" and the key `factors`, a table of a and Y, go together. Give both or neither.'
+        )
+    if given is None:
+        return kind(), False
+    table = read_option(FACTORS.name, given, [Column("a", "m", above=NOT_NEGATIVE), Column("Y", above=0)])
+    order = np.argsort(table["a"])
+    if not 2 <= table.rows <= 1000 or np.any(np.diff(table["a"][order]) == 0):
+        raise InputError("factors: give from 2 to 1,000 rows, each with its own a.")
+    return Tabulated(np.array([table["a"][order], table["Y"][order]])), table.synthetic
 
 
 def geometry_inputs(geometries: Iterable[str]) -> list[Input]:

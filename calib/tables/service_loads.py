@@ -28,12 +28,15 @@ _SIZES = (
     replace(_load("range", "range", "load range", "pressure range"), above=NOT_NEGATIVE),
     _load("stress", "stress", "load"),
 )
-_BLOCK_COLUMNS = (
-    *_SIZES,
+LEVEL_COLUMNS = (
     _load("stress_min", "stress_min", "load_min", "pressure_min", "min"),
     _load("stress_mean", "stress_mean", "load_mean", "mean"),
     Column("R", required=False),
-    Column("cycles", "cycle", above=NOT_NEGATIVE, known_as=(("cycles",), ("count",))),
+)
+_BLOCK_COLUMNS = (
+    *_SIZES,
+    *LEVEL_COLUMNS,
+    Column("cycles", "cycle", above=NOT_NEGATIVE, known_as=(("cycles", "count"),)),
 )
 
 

@@ -165,6 +165,10 @@ class CrackPath(ModelBase):
     def law(self, p: Values, d: Values, xp: Namespace = NUMPY) -> Law:
         return walker(p["C"], p["n"], p.get("lambda", 1.0), d["R"], xp=xp)
 
+    @property
+    def depends_on_R(self) -> bool:
+        return "lambda" in [parameter.name for parameter in self.parameters]
+
     def bend(self, p: Values, x: Tensor) -> Tensor:
         """What all specimens add to ln rate at `position` x. Left out, it would be taken for scatter between them."""
         legendre = (1.5 * x**2 - 0.5, (2.5 * x**2 - 1.5) * x, (4.375 * x**2 - 3.75) * x**2 + 0.375)

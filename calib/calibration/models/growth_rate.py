@@ -37,6 +37,7 @@ class GrowthRate(Model):
     shown_with = {"has_specimens": True}
     below_zero = ""
     """How the law treats R < 0."""
+    depends_on_R = True
 
     def law(self, p: Values, d: Values, xp: Namespace = NUMPY) -> Law:
         """The law at the load ratios in `d`, which `prepare` has been through."""

@@ -23,6 +23,7 @@ class Paris(GrowthRate):
     )
     parameters = (COEFFICIENT, EXPONENT)
     family_parameters = ("C", "n")
+    depends_on_R = False
     below_zero = "The full range ΔK drives them."
 
     def prepare(self, table: Values) -> Data:

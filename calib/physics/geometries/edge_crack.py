@@ -31,8 +31,10 @@ class EdgeCrack(Geometry):
     def ligament(self, v: Values) -> Array:
         return v["width"]
 
-    def net_stress(self, a: Array, v: Values) -> Array:
+    def reference_stress(self, a: Array, v: Values) -> Array:
         """The crack puts the tension off the ligament's centre, which adds to the bending."""
         cut = a / v["width"]
-        collapse = collapse_stress(v["stress_max"], v["bending_max"] + 3 * cut * v["stress_max"], cut)
-        return np.maximum(collapse, self.nominal_stress(v))
+        return collapse_stress(v["stress_max"], v["bending_max"] + 3 * cut * v["stress_max"], cut)
+
+    def net_stress(self, a: Array, v: Values) -> Array:
+        return np.maximum(self.reference_stress(a, v), self.nominal_stress(v))

@@ -9,27 +9,40 @@ from calib.calibration.models import MODELS
 from calib.calibration.models.crack_path import CrackPath
 from calib.calibration.models.growth_rate import GrowthRate
 from calib.calibration.models.nasgro import CLOSURE_OPTIONS, Nasgro
+from calib.core.errors import InputError
 from calib.core.inputs import Input
-from calib.core.options import Option
+from calib.core.options import Given, Option
 from calib.core.records import Array, Numeric, Values
 from calib.physics import path_scatter
 from calib.physics.growth import Law
 from calib.reliability.failure import as_columns, of_role
+from calib.reliability.failures.rate_table import RateTable
 
 LAW = Option(
     "law",
     "The growth law whose parameters are inputs, where no fit is used",
-    choices=("walker", "paris", "forman", "nasgro"),
+    choices=("walker", "paris", "forman", "nasgro", "table"),
 )
+RATES = Option("rates", 'For law = "table": a table of dK, R and dadN', "any", is_file=True)
 CLOSURE = tuple(Input(one.name, "", one.help, one.default, one.lower, one.upper) for one in CLOSURE_OPTIONS)
 
 
-def law_from_inputs(name: str | None, given: Collection[str], role: str) -> ModelBase:
-    """Without a `name`, the law whose parameters the inputs match best, and of equals the simplest."""
+def law_from_inputs(settings: Given, given: Collection[str], role: str) -> ModelBase:
+    """Without the key `law`, the one whose parameters the inputs match best, and of equals the simplest."""
+    name = str(settings[LAW.name] or "")
+    if name == RateTable.name or (not name and settings[RATES.name] is not None):
+        if settings[RATES.name] is None:
+            raise InputError('law = "table" needs the key `rates`. Give a table of dK, R and dadN.')
+        return RateTable(settings[RATES.name])
     own = {name.removeprefix(f"{role}.") for name in given}
-    settings = {"negative_R": "exponent" if "lambda_negative" in own else "kmax", "from_inputs": True}
-    laws = [MODELS[choice].without_fit(**settings) for choice in ([name] if name else LAW.choices)]
+    facts = {"negative_R": "exponent" if "lambda_negative" in own else "kmax", "from_inputs": True}
+    laws = [MODELS[choice].without_fit(**facts) for choice in ([name] if name else LAW.choices) if choice in MODELS]
     return max(laws, key=lambda law: (len(own & set(curve_parameters(law))), -len(law.parameters)))
+
+
+def refuse_idle_rates(settings: Given, models: Iterable[ModelBase]) -> None:
+    if settings[RATES.name] is not None and not any(isinstance(model, RateTable) for model in models):
+        raise InputError("rates would have no effect, because another law is in use. Keep one.")
 
 
 def closure_inputs(models: Iterable[ModelBase]) -> tuple[Input, ...]:

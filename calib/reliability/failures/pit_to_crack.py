@@ -15,25 +15,22 @@ from calib.core.records import Array, Values
 from calib.core.units import STRESS_INTENSITY
 from calib.physics import pitting
 from calib.physics.geometries.infinite_plate import InfinitePlate
-from calib.physics.growing import Steps, ThroughCrack
-from calib.physics.growth import Law, stress_corrosion
+from calib.physics.growing import BEYOND, AnyLaw, Steps, ThroughCrack
+from calib.physics.growth import stress_corrosion
 from calib.physics.handover import turning_depths
-from calib.reliability.failure import FailureModel, Role, as_columns, of_role
+from calib.physics.service.course import FRACTURE, Course, Points
+from calib.reliability.failure import FailureModel, Role, as_columns, as_flat, of_role
 from calib.reliability.failures import growth_laws as laws
-from calib.reliability.failures.loading import (
-    A0,
-    A_FINAL,
-    RATIO,
-    TOUGHNESS,
-    YIELD,
-    ConstantAmplitude,
-    ending_of,
-    from_other_extreme,
-)
+from calib.reliability.failures.cyclic_keys import CyclicKeys
+from calib.reliability.failures.cyclic_loading import LUCK, RandomRanges
+from calib.reliability.failures.loading import A0, A_FINAL, TOUGHNESS, YIELD, ending_of, from_other_extreme
+from calib.reliability.failures.retardation import RETARDATION, RETARDATION_INPUTS
+from calib.reliability.failures.service import RATIO, SERVICE_INPUTS, SERVICE_OPTIONS, Clock, service_key
 
+_STRESS = Input("stress", "MPa", "Static stress, or the greatest of the cycle")
+_TRANSITION = Input("dK_transition", STRESS_INTENSITY, "ΔK of the pit below which it cannot turn", 0.0, lower=0)
 _COMMON = (
     replace(A0, help="Initial pit depth", lower=0),
-    Input("stress", "MPa", "Static stress, or the greatest of the cycle"),
     replace(TOUGHNESS, default=None),
     A_FINAL,
     YIELD,
@@ -45,11 +42,7 @@ _COMMON = (
     Input("nucleation_time", "s", "Time before the pit begins", 0.0, lower=0),
     *(Input(option.name, str(option.unit), option.help, option.default, lower=option.lower) for option in METAL),
 )
-_CYCLIC = (
-    RATIO,
-    Input("frequency", "Hz", "Cycles in a second", lower=TINY),
-    Input("dK_transition", STRESS_INTENSITY, "ΔK of the pit below which it cannot turn", 0.0, lower=0),
-)
+_CYCLIC = (RATIO, _TRANSITION, *SERVICE_INPUTS, *RETARDATION_INPUTS)
 _POLARISED = (
     Input("eta", "V", "Anodic polarisation"),
     Input("alpha", "", "Coefficient of eq. 17", lower=TINY),
@@ -79,6 +72,12 @@ class Stages(NamedTuple):
     def steps(self) -> Steps:
         return self.crack.steps(self.fails_at, 40)
 
+    def path(self, count: int) -> tuple[Array, Array]:
+        """Times since the pit began, and sizes, with `count` steps as a crack. Every value must be a column."""
+        pit_times, steps = self.pit_times(), self.crack.steps(self.fails_at, count)
+        ages = np.hstack([pit_times, self.pit_time + laws.elapsed(steps.spent)])
+        return ages, np.hstack([pitting.pit_depth(pit_times, *self.pit), steps.sizes])
+
 
 class PitToCrack(FailureModel):
     """A pit grows by Faraday's law, turns into a crack, and fractures at K_Ic.
@@ -97,10 +96,14 @@ class PitToCrack(FailureModel):
         ),
         Option("margin_at", "When to show the margin, in at_unit; by default the first of `at`", "number", lower=TINY),
         laws.LAW,
+        laws.RATES,
+        *SERVICE_OPTIONS,
+        RETARDATION,
     )
     life_unit = "s"
     step = 1e-3
-    inputs: Iterable[Input] = _COMMON + _CYCLIC + _POLARISED + laws.CLOSURE
+    inputs: Iterable[Input] = (_STRESS, *_COMMON, *_CYCLIC, *_POLARISED, *laws.CLOSURE)
+    cyclic: CyclicKeys
 
     @classmethod
     def roles(cls, settings: Settings) -> Sequence[Role]:
@@ -112,7 +115,7 @@ class PitToCrack(FailureModel):
 
     def set_up(self, given: Collection[str]) -> None:
         is_polarised = self.settings["transition"] == "polarisation"
-        self.is_cyclic = "growth" in self.models or "frequency" in given
+        self.is_cyclic = "growth" in self.models or "frequency" in given or bool(service_key(self.settings))
         if self.is_cyclic and ("scc" in self.models or is_polarised):
             raise InputError("the crack grows either by stress corrosion or by fatigue. Leave out one of them.")
         own = {name.removeprefix("pit.") for name in given}
@@ -120,27 +123,51 @@ class PitToCrack(FailureModel):
         inputs = list(_COMMON)
         if self.is_cyclic:
             self.crack_role = "growth"
-            self.models.setdefault("growth", laws.law_from_inputs(self.settings["law"], given, "growth"))
-            inputs += [*_CYCLIC, *laws.closure_inputs(self.models.values())]
+            inputs = list({item.name: item for item in (*inputs, *self._set_up_cycles(given))}.values())
             if "dK_transition" not in given:
-                self.idle = dict.fromkeys(("k_t", "Phi"), "under cyclic load it acts only through dK_transition")
+                self.idle |= dict.fromkeys(("k_t", "Phi"), "under cyclic load it acts only through dK_transition")
                 inputs = [replace(item, default=1.0) if item.name == "k_t" else item for item in inputs]
         else:
             self.crack_role, self.idle = "scc", {"law": "it names a fatigue law, and there is no frequency"}
             self.models.setdefault("scc", SccGrowth.without_fit())
+            inputs.append(_STRESS)
+            if self.settings[RETARDATION.name] != RETARDATION.default:
+                raise InputError(
+                    "retardation needs the order of the cycles. Give a history or blocks, or leave it out."
+                )
+        laws.refuse_idle_rates(self.settings, self.models.values())
         if is_polarised:
             inputs = [replace(item, default=None) if item is YIELD else item for item in (*inputs, *_POLARISED)]
         if "dH" not in self.needs("pit"):
             inputs.append(Input("dH", "J/mol", "Activation energy; needed away from the reference temperature", np.nan))
         self.inputs = inputs
 
+    def _set_up_cycles(self, given: Collection[str]) -> list[Input]:
+        if "growth" not in self.models:
+            self.models["growth"] = laws.law_from_inputs(self.settings, given, "growth")
+        self.cyclic = CyclicKeys.of(self.settings, given, _STRESS, [self.models["growth"]])
+        if not (self.cyclic.service or "frequency" in given):
+            given = [*given, "frequency"]  # so that it is asked for with whatever else is missing
+        self.clock = Clock.of("s", given, self.cyclic.in_pass)
+        self.idle, self.is_synthetic = dict(self.cyclic.idle), self.cyclic.is_synthetic
+        if self.cyclic.cost:
+            self.step, self.cost = 1e-2, self.cyclic.cost
+        return [*self.cyclic.inputs, *self.clock.inputs, _TRANSITION, *laws.closure_inputs(self.models.values())]
+
+    @property
+    def _has_random_loads(self) -> bool:
+        return self.is_cyclic and isinstance(self.cyclic.loading, RandomRanges)
+
     def needs(self, role: str) -> Collection[str]:
         return laws.curve_parameters(self.models[role])
 
     def normals(self, scatter: Mapping[str, str]) -> Sequence[str]:
-        return [f"exponent of {role}" for role in laws.roles_with_own_laws(self.models, scatter)]
+        own = [f"exponent of {role}" for role in laws.roles_with_own_laws(self.models, scatter)]
+        return [*own, LUCK] if self._has_random_loads else own
 
     def opened(self, v: Values) -> Values:
+        if self.is_cyclic and self.cyclic.service:
+            return self.cyclic.loading.part(v)
         return from_other_extreme(v, ["stress"], (v["stress"] < 0) & (v["R"] < 0)) if self.is_cyclic else v
 
     def _pit(self, v: Values) -> tuple[Array, Array, Array]:
@@ -158,11 +185,12 @@ class PitToCrack(FailureModel):
         # Bias and scatter are of depth, and the rate is of its cube.
         return v["a0"], rate * np.exp(3 * p["log_factor"]), p.get("exponent", pitting.FARADAY_EXPONENT)
 
-    def _crack(self, v: Values) -> tuple[Law, Array]:
+    def _crack(self, v: Values) -> tuple[AnyLaw, Array]:
         """The law in time, and the least depth at which the pit can turn."""
         stress = np.maximum(v["stress"], 0.0)
         if self.is_cyclic:
-            law = ConstantAmplitude().law(self.models["growth"], v, "growth").times(np.log(v["frequency"]))
+            law = self.cyclic.loading.law(self.models["growth"], v, "growth", lambda: _K_range(v))
+            law = law.times(-np.log(self.clock.per_cycle(v)))
             return law, np.nan_to_num(
                 pitting.transition_depth(v["dK_transition"], stress * (1 - np.maximum(v["R"], 0)), v["k_t"], v["Phi"]),
                 posinf=np.inf,
@@ -182,7 +210,26 @@ class PitToCrack(FailureModel):
         return law, pitting.transition_depth(v["K_Ic"], stress, v["k_t"], v["Phi"]) * bracket
 
     def stages(self, v: Values) -> Stages:
-        pit, (law, earliest) = self._pit(v), self._crack(v)
+        law, earliest = self._crack(v)
+        if not self._has_random_loads:
+            return self._stages(v, law, earliest)
+        size = np.reshape(self._size_when_broken(v), np.broadcast_shapes(*map(np.shape, v.values())))
+        return self._stages({**v, "K_Ic": np.inf, "a_final": size}, law._replace(K_c=np.inf), earliest)
+
+    def _size_when_broken(self, v: Values) -> Array:
+        """By the first of the random loads that brings K to its limit."""
+        v = as_columns(as_flat(v))
+        law, earliest = self._crack(v)
+        limit = np.minimum(v["K_Ic"], law.K_c)
+        ages, sizes = self._stages({**v, "K_Ic": BEYOND * limit}, law._replace(K_c=np.inf), earliest).path(160)
+        K = v["beta"] * np.maximum(v["stress"], 0.0) * np.sqrt(np.pi * sizes)
+        points = Points(ages / self.clock.per_cycle(v), sizes, sizes, sizes, K, K, K / limit, 0 * K, K / limit)
+        course = Course(points, np.full(len(K), FRACTURE))
+        outcome = self.cyclic.loading.outcome(course, self.models["growth"], as_flat(v), "growth")
+        return np.where(K[:, -1] > 0, points.at(outcome.place[:, None]).size[:, 0], v["a_final"][:, 0])
+
+    def _stages(self, v: Values, law: AnyLaw, earliest: Array) -> Stages:
+        pit = self._pit(v)
         load = v["beta"] * np.maximum(v["stress"], 0.0)
         critical = np.minimum((np.minimum(v["K_Ic"], law.K_c) / load) ** 2 / np.pi, v["a_final"])
         earliest = np.minimum(np.maximum(earliest, np.maximum(pit[0], 1e-12)), critical)
@@ -203,7 +250,11 @@ class PitToCrack(FailureModel):
 
     def path(self, v: Values) -> tuple[Array, Array]:
         v = as_columns(self.opened(v))
-        stages = self.stages(v)
-        pit_times, steps = stages.pit_times(), stages.steps()
-        ages = v["nucleation_time"] + np.hstack([pit_times, stages.pit_time + laws.elapsed(steps.spent)])
-        return ages, np.hstack([pitting.pit_depth(pit_times, *stages.pit), steps.sizes])
+        ages, sizes = self.stages(v).path(40)
+        return v["nucleation_time"] + ages, sizes
+
+
+def _K_range(v: Values) -> tuple[Array, Array]:
+    """From a pit of a micron or more, to the end."""
+    load = np.maximum(v["beta"] * v["stress"], 1e-9) * np.sqrt(np.pi)
+    return load * np.sqrt(np.maximum(v["a0"], 1e-6)), np.minimum(v["K_Ic"], load * np.sqrt(v["a_final"]))

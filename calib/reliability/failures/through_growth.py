@@ -1,16 +1,19 @@
 """The growth of a crack with one size, for any geometry, law and loading."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.calibration.model import ModelBase
 from calib.calibration.models.crack_path import CrackPath
 from calib.core.inputs import TINY
-from calib.core.records import Array, Values
+from calib.core.records import Array, Numeric, Values
 from calib.physics.geometry import Geometry
 from calib.physics.growing import Steps, ThroughCrack
+from calib.physics.growth import Law
+from calib.physics.service.course import Course
 from calib.reliability.failure import as_columns, of_role
+from calib.reliability.failures.growth import Growth
 from calib.reliability.failures.growth_laws import along_path, elapsed, shares
 from calib.reliability.failures.loading import Loading, ending_of, from_other_extreme
 
@@ -18,37 +21,60 @@ ROLE = "growth"
 
 
 @dataclass(frozen=True)
-class ThroughGrowth:
+class ThroughGrowth(Growth):
     geometry: Geometry
     loading: Loading
     model: ModelBase
+    has_diagram: bool = False
+    role: str = ROLE
 
     def opened(self, v: Values) -> Values:
         """The sign of K at the start holds for the whole life, because a crack stops where K is zero."""
+        if self.loading.varies:
+            return self.loading.part(v)
         if not np.any(v["R"] < 0):
             return v
         is_closed = self.geometry.greatest_K(v["a0"], v) < 0
         return from_other_extreme(v, self.geometry.loads, is_closed & (v["R"] < 0))
 
     def crack(self, v: Values) -> ThroughCrack:
-        law = self.loading.law(self.model, v, ROLE)
-        return ThroughCrack(self.geometry, self.loading.part(v), law, v["a0"], ending_of(v))
+        lawless = ThroughCrack(
+            self.geometry, self.loading.part(v), Law(0.0, 0.0), v["a0"], ending_of(v, self.has_diagram)
+        )
+        return replace(lawless, law=self.loading.law(self.model, v, self.role, lawless.K_range))
 
-    def life(self, v: Values) -> Array:
-        life, a_end = self.crack(v).grown()
+    def mean_life(self, v: Values) -> Array:
+        return self.crack(v).grown()[0]
+
+    def course(self, v: Values) -> Course:
+        return self.crack(v).course(self.loading.varies)
+
+    def factor_of_paths(self, v: Values) -> Numeric:
+        """The kernel knows the power law alone, so the paths' shared bend and their scatter are factors on its life."""
         if not isinstance(self.model, CrackPath):
-            return life
-        # The kernel knows the power law alone, so the paths' shared bend and their scatter are factors on its life.
-        columns = as_columns({**v, "a_end": a_end})
-        sizes, K, spent = self.crack(columns).steps(columns["a_end"], 24)
-        position = self.model.increments.position(np.fmax(K, TINY) * (1 - columns["R"]))
-        bent = shares(spent) * np.exp(-self.model.bend(of_role(columns, ROLE), position))
-        return life * bent.sum(axis=1) * along_path(v, ROLE, sizes, bent)
+            return 1.0
+        columns, (sizes, K, spent) = as_columns(v), self.steps(v, 24)
+        conditions, of_growth = self.loading.conditions(self.model, columns, self.role, np.fmax(K, TINY))
+        p = {name: x[..., None] for name, x in of_role(columns, self.role).items()}
+        bend = self.model.bend(p, self.model.increments.position(conditions["dK"]))
+        faster = np.sum(of_growth * np.exp(bend), axis=-1)
+        bent = shares(spent) / np.where(faster > 0, faster, 1.0)
+        return bent.sum(axis=1) * along_path(v, self.role, sizes, bent)
 
     def steps(self, v: Values, count: int = 40) -> Steps:
         crack = self.crack(as_columns(v))
-        return crack.steps(crack.grown()[1], count)
+        return crack.steps(crack.grown()[1] if self.is_plain else self.traced(v).size[:, -1:], count)
+
+    def endings(self, v: Values) -> Array:
+        """Empty for a part that never fails."""
+        if not self.is_plain:
+            return self.followed(v)[1].endings
+        crack = self.crack(v)
+        life, a_end = crack.grown()
+        return np.where(np.isfinite(life), crack.endings(a_end), "")
 
     def path(self, v: Values) -> tuple[Array, Array]:
+        if not self.is_plain:
+            return super().path(v)
         sizes, _, spent = self.steps(v, 200)
         return elapsed(shares(spent)) * np.reshape(np.minimum(self.life(v), 1e300), (-1, 1)), sizes

@@ -13,7 +13,7 @@ _REVIEWS: Registry[Callable[[Any], Review]] = Registry(
     {
         "expression": "expression:ExpressionReview",
         "crack-growth": "crack_growth:review_of_growth",
-        "pit-to-crack": "pit_to_crack:PitReview",
+        "pit-to-crack": "pit_to_crack:review_of_pit",
         "creep-crack": "creep_crack:CreepReview",
         "fatigue-life": "fatigue_life:LifeReview",
         "weakest-link": "weakest_link:LinkReview",

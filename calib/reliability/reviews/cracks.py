@@ -9,8 +9,9 @@ from calib.calibration.model import ModelBase
 from calib.calibration.models.crack_path import CrackPath
 from calib.core.records import Array, Chart, Exhibit, Figures, Finding, Series, Values
 from calib.physics.geometry import THICKNESS, CrackedPart
-from calib.physics.growing import COLLAPSE, ENDINGS
+from calib.physics.service.course import COLLAPSE, ENDINGS
 from calib.reliability.failure import as_columns, of_role
+from calib.reliability.failures.growth import met
 from calib.reliability.failures.growth_laws import elapsed, shares
 from calib.reliability.failures.through_growth import ROLE, ThroughGrowth
 from calib.reliability.review import Exposure, Review, TimeAxis
@@ -23,26 +24,23 @@ class ThroughReview(Review):
 
     def exposures(self, v: Values) -> Iterator[Exposure]:
         steps = self.growth.steps(v, 200)
-        yield Exposure(ROLE, self.growth.loading.conditions(steps.K, as_columns(v)), shares(steps.spent))
+        growth = self.growth
+        yield Exposure(ROLE, *met(growth.loading, growth.model, as_columns(v), ROLE, steps.K, shares(steps.spent)))
 
     def findings(self, v: Values) -> Iterator[Finding]:
         steps, geometry = self.growth.steps(v, 100), self.growth.geometry
         a, part, share = steps.sizes[:, :-1], self.growth.loading.part(as_columns(v)), shares(steps.spent)
         yield from outside_solution(geometry, geometry.outside_range(a, part), share)
         allowed = allowed_stress(part)
-        yield from net_section(geometry.net_stress(a, part) / allowed, geometry.is_yielding(a, part, allowed), share)
+        of_yield, is_yielding = geometry.net_stress(a, part) / allowed, geometry.is_yielding(a, part, allowed)
+        yield from net_section(of_yield, is_yielding, share, self.growth.has_diagram)
         room = np.minimum(geometry.ligament(part) - a, part.get(THICKNESS.name, np.inf))
         yield from zone_limit(steps.K, part["yield_strength"], room, share)
         yield from closed(steps.K[:, 0])
-        yield from cut_short(self._endings(v), v["a_final"])
-
-    def _endings(self, v: Values) -> Array:
-        crack = self.growth.crack(v)
-        life, a_end = crack.grown()
-        return np.where(np.isfinite(life), crack.endings(a_end), "")
+        yield from () if self.growth.has_diagram else cut_short(self.growth.endings(v), v["a_final"])
 
     def estimates(self, v: Values) -> Figures:
-        return {"endings": ending_shares(self._endings(v))}
+        return {"endings": ending_shares(self.growth.endings(v))}
 
     def exhibits(self, v: Values, at: Array, time: TimeAxis) -> Iterator[Exhibit]:
         steps = self.growth.steps(v)

@@ -1,7 +1,8 @@
 """The checks, tables and charts of a pit that turns into a crack."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,11 +12,23 @@ from calib.core.records import Array, Chart, Exhibit, Figures, Finding, Series, 
 from calib.core.units import STRESS_INTENSITY
 from calib.physics.geometry import ELASTIC
 from calib.reliability.failure import as_columns, count_of
-from calib.reliability.failures.loading import ConstantAmplitude
+from calib.reliability.failures.cyclic_loading import IN_ORDER, Repeating
+from calib.reliability.failures.growth import met
 from calib.reliability.failures.pit_to_crack import PIT_POINTS, PitToCrack
-from calib.reliability.review import Exposure, Review, TimeAxis
+from calib.reliability.review import Exposure, Review, TimeAxis, Together
 from calib.reliability.reviews.cracks import below_zero, closed, paths_chart, unused_bends
+from calib.reliability.reviews.cyclic import CyclicReview
 from calib.reliability.reviews.yielding import allowed_stress, net_section
+
+
+def review_of_pit(failure: PitToCrack) -> Review:
+    own, unretarded = PitReview(failure), copy(failure)
+    if not failure.is_cyclic:
+        return own
+    if isinstance(loading := failure.cyclic.loading, Repeating):
+        unretarded.cyclic = replace(failure.cyclic, loading=replace(loading, retardation="none"))
+    is_tested = failure.settings.get("has_life_bias", False)
+    return Together([own, CyclicReview(failure.cyclic, failure.models, own, failure.life, unretarded.life, is_tested)])
 
 
 @dataclass(frozen=True)
@@ -28,8 +41,12 @@ class PitReview(Review):
         growing, times, steps = np.maximum(stages.life - v["nucleation_time"], TINY), stages.pit_times(), stages.steps()
         as_pit = {"time": (times[:, 1:] + times[:, :-1]) / 2, "temperature": v["temperature"], "stress": v["stress"]}
         yield Exposure("pit", as_pit, np.diff(times) / growing)
-        as_crack = ConstantAmplitude().conditions(steps.K, v) if self.failure.is_cyclic else {"K": steps.K}
-        yield Exposure(self.failure.crack_role, as_crack, steps.spent / growing)
+        failure, role = self.failure, self.failure.crack_role
+        if failure.is_cyclic:
+            share = steps.spent / growing
+            yield Exposure(role, *met(failure.cyclic.loading, failure.models[role], v, role, steps.K, share))
+        else:
+            yield Exposure(role, {"K": steps.K}, steps.spent / growing)
 
     def estimates(self, v: Values) -> Figures:
         v = as_columns(v)
@@ -52,6 +69,20 @@ class PitReview(Review):
         if (share := float(np.mean((stages.turns_at >= stages.fails_at) & np.isfinite(stages.life)))) > 0.01:
             message = f"{share:.0%} of the pits reach the final size before they turn into cracks."
             yield Finding("ordering", "pass", message, value=share)
+        if (
+            self.failure.is_cyclic
+            and (in_pass := self.failure.cyclic.in_pass)
+            and self.failure.cyclic.loading.classes > 1
+        ):
+            passes = float(
+                np.quantile(stages.life / self.failure.clock.per_cycle(columns) / in_pass, 0.05, method="lower")
+            )
+            if 0 < passes < IN_ORDER:
+                message = (
+                    f"Some lives are only {passes:.2g} passes. This model takes the cycles as evenly mixed, so a life "
+                    "may be out by up to one pass."
+                )
+                yield Finding("sequence", "warn", message, "Allow for that, or use crack-growth.", passes, IN_ORDER)
 
     def exhibits(self, v: Values, at: Array, time: TimeAxis) -> Iterator[Exhibit]:
         stages, (times, sizes) = self.failure.stages(as_columns(v)), self.failure.path(v)

@@ -38,7 +38,7 @@ def surface_exhibits(growth: SurfaceGrowth, v: Values) -> Iterator[Exhibit]:
         yield _with_and_without_interaction(growth, part)
         yield _times_of_events(every)
         yield from _unequal_depths(growth, part)
-        yield from _trends(growth, part)
+        yield from () if growth.loading.varies else _trends(growth, part)
 
 
 def _path(grown: SurfaceLife, row: int = 0) -> Fronts:

@@ -16,8 +16,13 @@ def allowed_stress(v: Values) -> Array:
     return v["yield_strength"] / np.maximum(1.0, -v.get("R", 0.0))
 
 
-def net_section(of_yield: Array, is_yielding: Array, share_of_life: Array) -> Iterator[Finding]:
-    """Each has a row for each part and a column for each step. `of_yield` is the net stress over the yield strength."""
+def net_section(
+    of_yield: Array, is_yielding: Array, share_of_life: Array, is_assessed: bool = False
+) -> Iterator[Finding]:
+    """Each has a row for each part and a column for each step. `of_yield` is the net stress over the yield strength.
+
+    Where collapse `is_assessed`, only the rate of growth is in doubt.
+    """
     of_yield = np.broadcast_to(np.minimum(of_yield, 99.0), share_of_life.shape)  # a cut section has no bound
     if not of_yield.any():
         return
@@ -36,7 +41,9 @@ def net_section(of_yield: Array, is_yielding: Array, share_of_life: Array) -> It
         )
     else:
         message = f"The parts stay elastic: typically {course}."
-    if collapsing:
+    if is_assessed:
+        message += " The diagram allows for that at failure, but the growth on the way may be faster than K says."
+    elif collapsing:
         message += (
             f" {_percent(collapsing)} of parts pass yield itself, and may collapse before the life that is given."
         )
