@@ -22,6 +22,10 @@ TYPICAL = {
     "load_max": (0.004, "MN"),
     "width": (0.1, "m"),
     "thickness": (0.01, "m"),
+    "radius": (0.01, "m"),
+    "sides": (1, ""),
+    "pressure_max": (10, "MPa"),
+    "diameter": (0.22, "m"),
     "spacing": (0.004, "m"),
 }
 K = "MPa*sqrt(m)"
@@ -32,6 +36,9 @@ CREEP = {"B": (5e-11, "m/s"), "m": (4, ""), "n": (1, ""), "df1": (3.6e5, "J/mol"
 CREEP |= {"a0": (0.005, "m"), "a_final": (0.015, "m"), "stress": (150, "MPa"), "temperature": (923, "K")}
 SN = {"intercept": (40, ""), "slope": (-5, ""), "s": (0.3, "")}
 BLOCKS = pd.DataFrame({"stress [MPa]": [300, 100, 200], "cycles": [1e4, 1e6, 1e5]})
+FACTORS = pd.DataFrame({"a [mm]": [0, 10, 80], "Y": [1.1, 1.0, 1.4]})
+RECORD = pd.DataFrame({"stress [MPa]": [-20, 100, 30, 70, 10, 60, 40, 85]})
+STEEL = {"yield_strength": (360, "MPa"), "tensile_strength": (460, "MPa"), "modulus": (207e3, "MPa")}
 ELEMENTS = pd.DataFrame(
     {"area [mm^2]": [200, 800], "sxx [MPa]": [800, 300], "syy [MPa]": [500, -600], "sxy [MPa]": 200}
 )
@@ -87,9 +94,17 @@ def _cases():
         is_through = issubclass(GEOMETRIES[name], Geometry)
         sizes = {"a0": (0.025 if "load_max" in part else 0.002, "m"), "K_Ic": (45, K)}
         sizes |= {} if is_through else {"c0": (0.003, "m")}
-        yield Case(name, "crack-growth", part | sizes | WALKER, {"geometry": name})
-        if is_through and part.pop("stress_max", None):
+        keys = {"geometry": name} | ({"factors": FACTORS} if name == "table" else {})
+        yield Case(name, "crack-growth", part | sizes | WALKER, keys)
+        if is_through and name != "table" and part.pop("stress_max", None):
             yield Case(f"creep, {name}", "creep-crack", part | CREEP, {"geometry": name, "at_unit": "h"})
+    in_service = {name: x for name, x in WALKER.items() if name != "R"} | {"stress_scale": (1, "")}
+    panel = in_service | {"a0": (0.002, "m"), "K_Ic": (45, K), "width": TYPICAL["width"]}
+    yield Case("history", "crack-growth", panel, {"geometry": "centre-crack", "history": RECORD})
+    yield Case(
+        "diagram", "crack-growth", panel | STEEL, {"geometry": "centre-crack", "history": RECORD, "assessment": "fad"}
+    )
+    yield Case("counted", "fatigue-life", SN | {"stress_scale": (2, "")}, {"history": RECORD, "mean_stress": "swt"})
     scc = {"C": (2.8e-11, "m/s"), "m": (1.16, ""), "K_Iscc": (12, K), "k_t": (2.6, "")}
     yield Case("stress corrosion", "pit-to-crack", PIT | scc, {"at_unit": "day"})
     cyclic = WALKER | {"frequency": (0.001, "Hz"), "exponent": (0.5, "")}

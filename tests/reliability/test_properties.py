@@ -15,7 +15,7 @@ from calib.physics.surface_cracks import front
 from calib.reliability.failures import FAILURES
 
 HARMFUL = ("a0", "c0", "a0_2", "c0_2", "loc", "scale", "density", "C", "B", "I0", "speed", "frequency", "beta", "k_t")
-HARMFUL += ("stress", "stress_max", "bending_max", "load_max", "stress_scale")
+HARMFUL += ("stress", "stress_max", "bending_max", "load_max", "pressure_max", "stress_scale")
 OTHER_UNITS = {
     "m": ("in", 1 / 0.0254),
     "MPa": ("ksi", 1 / 6.894757293168361),
@@ -137,6 +137,9 @@ OPTIONS = {
     "poisson_ratio": 0.2,
     "form": "paper",
     "index_size": "99 um",
+    "assessment": "fad",
+    "breakthrough": "continues",
+    "retardation": "wheeler",
     "K_unit": "ksi√in",
 }
 # These choose or read the problem itself, and have tests of their own.
@@ -155,7 +158,7 @@ def test_each_key_and_input_acts_or_is_refused(case):
         assert outcome(case.having(**{name: 0.2 * value if name == "K_Ic" else 1.3 * value})) != usual, name
     options = {one.name: OPTIONS.get(one.name) or next(iter(one.choices), 50) for one in kind.options}
     for name, value in (options | {"K_unit": OPTIONS["K_unit"]}).items():
-        if name not in PROBLEM:
+        if name not in PROBLEM and name not in case.keys:
             assert outcome(case, **{name: value}) != usual, name
 
 
@@ -196,6 +199,7 @@ def test_each_source_of_scatter_is_drawn_or_named_as_left_out(case, fits):
             own = {*fit.draws, *(parameter.name for parameter in model.parameters)}
             inputs = {name: value for name, value in case.inputs.items() if name not in own}
             keys = {"uses": {role: fit}, "method": "monte-carlo", "samples": 1000, "at": None}
+            keys |= {"mean_stress": None} if "mean_stress" in case.keys else {}
             risk = case.risk(inputs, **keys)
             named = {row["parameter"] for row in risk.results["scatter_left_out"] if row["reason"]}
             for name in (parameter.name for parameter in fit.definition.sampled if parameter.is_scatter):
