@@ -103,6 +103,7 @@ class Fitted:
 
     def record(self) -> FitRecord:
         """The fit's part of `results.json`."""
+        model = self.definition
         record: FitRecord = {
             "model": self.model,
             "status": self.status,
@@ -110,7 +111,7 @@ class Fitted:
             "divergences": int(np.sum(self.stats.get("diverging", 0))),
             "parameters": self.nodes,
             "priors": self.priors,
-            "options": self.definition.settings,
+            "options": {name: x for name, x in model.settings.items() if name not in model.unshown_settings},
             "sampling": self.sampling | {"seed": self.seed},
             "data": self.table.source,
             "synthetic": self.table.synthetic,

@@ -1,8 +1,9 @@
 """What a calibration model must say about itself. Everything else in calib works from this."""
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import ClassVar, Self
 
 import numpy as np
@@ -83,6 +84,10 @@ class ModelBase(Traits, SamplerHints, Presentation):
     def from_options(cls, options: Settings, priors: Given) -> "ModelBase":
         return cls(options)
 
+    def with_files(self, table: Table, locate: Callable[[str], Path]) -> "ModelBase":
+        """Itself, with the content of any files that the table's cells name."""
+        return self
+
     def select(self, table: Table) -> Table:
         """The rows that the model describes, checked."""
         return table
@@ -129,6 +134,15 @@ class ModelBase(Traits, SamplerHints, Presentation):
     def conditions(self) -> list[Column]:
         """The columns that a prediction needs."""
         return [column for column in self.columns if column.kind == "number" and column.name != self.response]
+
+    @property
+    def asked_columns(self) -> list[Column]:
+        """Those that are read for a prediction."""
+        return self.conditions
+
+    def asked(self, table: Table) -> Values:
+        """What `prepare` takes from a table of those."""
+        return {column.name: table[column.name] for column in self.conditions if column.name in table}
 
     @property
     def sampled(self) -> list[Parameter]:

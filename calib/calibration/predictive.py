@@ -117,12 +117,12 @@ def outside_calibration(fit: Fitted, table: Values) -> Array:
 def predict(fit: Fitted, conditions: Any, same_specimen: bool, reading: Reading, status: str = OK) -> "pd.DataFrame":
     """If the fit's draws include a "factor", each draw's responses are multiplied by it."""
     model = fit.definition
-    wanted = fit.pinned(model.conditions)
+    wanted = fit.pinned(model.asked_columns)
     if same_specimen:
         wanted.append(replace(SPECIMEN, required=True))
     table = read_checked(conditions, wanted, reading)
     model.refuse_unlike(table)
-    d = model.prepare({column.name: table[column.name] for column in model.conditions if column.name in table})
+    d = model.prepare(model.asked(table))
     d = {name: values for name, values in d.items() if name not in ("y", "censor")} | {"row": np.arange(table.rows)}
     if same_specimen:
         d["specimen"] = _known_specimens(fit, table)

@@ -25,6 +25,12 @@ class Effort:
 class Traits:
     is_measuring_error: ClassVar[bool] = False
     """It describes differences between readings: it serves other fits, has no bias, and claims no shape of scatter."""
+    is_a_bias: ClassVar[bool] = False
+    """It is itself a correction, so a validation judges it and adds none."""
+    known_beforehand: ClassVar[Sequence[str]] = ()
+    """Parameters whose priors come from other data, and which these are not meant to narrow."""
+    unshown_settings: ClassVar[Sequence[str]] = ()
+    """Those that are too long for `results.json`."""
     needs_validation: ClassVar[bool] = True
     named_priors: ClassVar[Mapping[str, Mapping[str, str]]] = {}
     family_parameters: ClassVar[Sequence[str]] = ()
@@ -39,7 +45,7 @@ class Traits:
     """The most draws that `review` and `estimates` get. A bound in the tail needs many."""
     axes: ClassVar[Sequence[str]] = ("row",)
     """The names of the axes of its data, for PyMC and ArviZ."""
-    can_be_planned: ClassVar[bool] = False
+    can_be_planned: bool = False
     """Each row is one life, so that more tests of the same kind can be simulated."""
     can_be_input: ClassVar[bool] = False
     """It is the distribution of one quantity, under no conditions, so an input can be drawn from it."""

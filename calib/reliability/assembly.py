@@ -5,12 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from calib.calibration.fit import Fit
 from calib.calibration.model import ModelBase
 from calib.calibration.traits import WIDENING
 from calib.core import limits
 from calib.core.errors import InputError, listed, refuse_unknown, unknown
 from calib.core.options import Given, Settings
 from calib.core.records import Values
+from calib.reliability import life_bias
 from calib.reliability.correlation import copula_root
 from calib.reliability.failure import ANY, FailureModel, Role
 from calib.reliability.given_inputs import FromRole, GivenInputs, read_inputs
@@ -32,27 +34,39 @@ from calib.validation.validation import Used, fit_of
 
 
 def assemble(
-    kind: type[FailureModel], settings: Settings, uses: Mapping[str, Used], by_role: bool, options: Propagation
+    kind: type[FailureModel],
+    settings: Settings,
+    uses: Mapping[str, Used],
+    by_role: bool,
+    options: Propagation,
+    with_scatter: bool = True,
 ) -> tuple[Problem, dict[str, Used]]:
-    """The problem, and the fit in each role."""
+    """The problem, and the fit in each role. The fits' scatter is left out where tests of parts take its place."""
     limits.within(len(options.inputs), limits.INPUTS, "inputs", "Combine some.")
+    uses, tests = life_bias.set_apart(uses)
     options = _with_keys_as_inputs(kind, settings, options)
+    if tests:
+        options, with_scatter = _under_tests(fit_of(tests), options), False
     used, for_inputs, options = _sorted_fits(kind.roles(settings), uses, by_role, options)
-    failure = _failure_model(kind, settings, used, options)
+    failure = _failure_model(kind, {**settings, "has_life_bias": bool(tests)}, used, options)
     fitted_names = {role: list(draws_of(source)) for role, source in used.items()}
     names = Names.of(failure, fitted_names)
     given = read_inputs(failure, used | for_inputs, names, options)
-    inputs = given.inputs
+    inputs, of_tests = given.inputs, {life_bias.ROLE: tests} if tests else {}
 
     # Every name that an expression mentions must come from the inputs, the failure model or a fit.
     unfitted = [*inputs.constants, *inputs.random, *inputs.derived, *inputs.fitted, *failure.provides()]
-    available = [*unfitted, *(f"{role}.{name}" for role, own in fitted_names.items() for name in own)]
+    available = [
+        *unfitted,
+        *(f"{role}.{name}" for role, source in (used | of_tests).items() for name in draws_of(source)),
+    ]
     aliases = names.aliases(unfitted)
     for name in given.mentioned:
         if names.qualified(name, unfitted) not in available:
             raise unknown("name", name, [*unfitted, *(short for short, full in aliases.items() if full in available)])
     inputs.order_derived(names.declared, aliases)
     inputs.findings += failure.check(inputs)
+    inputs.findings += life_bias.check_suits(fit_of(tests), failure, inputs, used) if tests else ()
 
     factors = tuple(_factors(failure, used, available, options.scatter))
     mentioned = {aliases.get(name, name) for name in given.mentioned}
@@ -60,15 +74,32 @@ def assemble(
     for factor in factors:
         _refuse_idle(failure, factor, set(given.specs) - {item.name for item in failure.inputs}, mentioned)
     _refuse_idle_law(failure, used)
+    factors = factors if with_scatter else tuple(replace(factor, source="none") for factor in factors)
     knowledge = [_knowledge(one, failure, used[one.role], given, mentioned) for one in factors if one.role in used]
-    knowledge += [_of_input(role, source, inputs) for role, source in for_inputs.items()]
+    knowledge += [_of_input(role, source, inputs) for role, source in (for_inputs | of_tests).items()]
 
-    scattered = [normal for factor in factors for normal in factor.normals]
-    normals = dict.fromkeys([*scattered, *failure.normals({factor.role: factor.source for factor in factors})])
+    normals = _normals(failure, factors, inputs, with_scatter) + ([life_bias.NORMAL] if tests else [])
     root = copula_root(inputs.random, qualified_pairs(options.correlation, aliases, inputs))
-    return Problem(
-        failure, inputs, tuple(normals), root, tuple(filter(None, knowledge)), factors, aliases
-    ), used | for_inputs
+    bias = life_bias.LifeBias.of(fit_of(tests)) if tests else None
+    problem = Problem(failure, inputs, tuple(normals), root, tuple(filter(None, knowledge)), factors, aliases, bias)
+    return problem, used | for_inputs | of_tests
+
+
+def _under_tests(tests: Fit, options: Propagation) -> Propagation:
+    """With each input that the tests gave, unless the user has given it."""
+    if options.scatter not in (None, "none"):
+        raise InputError("s_m of the component tests is all the scatter between parts. Leave `scatter` out.")
+    learnt = {name: f"{life_bias.ROLE}.{name}" for name in tests.definition.settings["learnt_names"]}
+    return replace(options, inputs=learnt | dict(options.inputs), scatter=None)
+
+
+def _normals(failure: FailureModel, factors: Sequence[Factor], inputs: Inputs, with_scatter: bool) -> list[str]:
+    """Without scatter, a model's own normals of scatter are held at zero."""
+    scattered = [normal for factor in factors for normal in factor.normals]
+    normals = list(dict.fromkeys([*scattered, *failure.normals({factor.role: factor.source for factor in factors})]))
+    held = [] if with_scatter else [name for name in normals if name.rpartition(" of ")[2] in failure.models]
+    inputs.held = dict.fromkeys(held, 0.0)
+    return [name for name in normals if name not in held]
 
 
 def _with_keys_as_inputs(kind: type[FailureModel], settings: Given, options: Propagation) -> Propagation:

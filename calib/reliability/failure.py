@@ -38,6 +38,8 @@ class FailureModel:
     name: ClassVar[str] = ""
     options: ClassVar[Sequence[Option]] = ()
     inputs: Iterable[Input] = ()
+    method: ClassVar[Sequence[str]] = ()
+    """The keys and inputs that belong to the method and not to the part. A bias from tests holds only under them."""
     life_unit: str | None = None
     """ "cycle" or "s" if failure comes with time."""
     cost = 1.0

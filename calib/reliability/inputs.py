@@ -26,6 +26,8 @@ class Inputs:
     random: dict[str, Distribution] = field(default_factory=dict)
     derived: dict[str, Expression] = field(default_factory=dict)
     fitted: dict[str, FittedInput] = field(default_factory=dict)
+    held: dict[str, float] = field(default_factory=dict)
+    """Constants that are calib's own, and are not shown."""
     units: dict[str, str] = field(default_factory=dict)
     findings: list[Finding] = field(default_factory=list)
     dimensions: dict[str, Counter[str]] = field(default_factory=dict)

@@ -3,7 +3,7 @@
 A point has the coordinates of variability first, then those of knowledge.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -37,6 +37,8 @@ class Problem:
     knowledge: tuple[Knowledge, ...] = ()
     factors: tuple[Factor, ...] = ()
     aliases: Mapping[str, str] = field(default_factory=dict)
+    life_bias: Callable[[Values], Array] | None = None
+    """The logarithm of a factor on each part's life."""
 
     @property
     def variables(self) -> list[str]:
@@ -112,7 +114,9 @@ class Problem:
         return {name: values for row in rows for name, values in row.items()}
 
     def completed(self, random: Values) -> dict[str, Array]:
-        v: dict[str, Tensor] = {name: np.float64(value) for name, value in self.inputs.constants.items()}
+        v: dict[str, Tensor] = {
+            name: np.float64(value) for name, value in (self.inputs.constants | self.inputs.held).items()
+        }
         v |= random
 
         def alias() -> None:
@@ -126,10 +130,18 @@ class Problem:
         v |= {f"{factor.role}.log_factor": factor(v) for factor in self.factors}
         return v
 
+    def log_life(self, v: Values) -> Array:
+        """A part that fails at once, or never, does so whatever the bias."""
+        own = self.failure.log_life(v)
+        return np.where(np.abs(own) > 690, own, own + self.life_bias(v)) if self.life_bias else own
+
     def margins(self, v: Values, at: Array | None, count: int) -> Array:
         """Of shape (count, times), NaN where the model has no value. Without `at`, one column of ln life."""
         with np.errstate(all="ignore"):
-            found = self.failure.log_life(v)[..., None] if at is None else self.failure.margins(v, at)
+            if at is not None and not self.life_bias:
+                found = self.failure.margins(v, at)
+            else:
+                found = self.log_life(v)[..., None] - (0.0 if at is None else np.log(at))
         if np.shape(found)[:-1] not in ((), (1,), (count,)):
             raise InputError(
                 f"the failure model gave an array of shape {np.shape(found)[:-1]} for {count} parts. Give one "

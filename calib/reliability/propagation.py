@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.core import limits
 from calib.core.errors import InputError, refuse_unknown
-from calib.core.records import Array, as_json, status_of, with_figures
+from calib.core.records import Array, Chart, Exhibit, as_json, status_of, with_figures
 from calib.core.results import Provenance, RiskRecord
 from calib.core.units import stated
 from calib.core.workers import Workers
@@ -129,9 +129,14 @@ def _reviewed(risk: Risk, task: Task, used: Mapping[str, Used], time: TimeAxis, 
         parts = dict(problem.failure.opened(parts))
         findings += [*extrapolation(review, used, parts, are_first), *review.findings(parts)]
         results = with_figures(risk.results, review.estimates(parts))
-        return replace(
-            risk, results=results, findings=tuple(findings), exhibits=tuple(review.exhibits(parts, task.at, time))
-        )
+        exhibits = [_before_bias(x) if problem.life_bias else x for x in review.exhibits(parts, task.at, time)]
+        return replace(risk, results=results, findings=tuple(findings), exhibits=tuple(exhibits))
+
+
+def _before_bias(exhibit: Exhibit) -> Exhibit:
+    if isinstance(exhibit, Chart) and not {"Age", "Cycles"} & {exhibit.x_label.partition(" [")[0], exhibit.y_label}:
+        return exhibit
+    return replace(exhibit, caption=f"{exhibit.caption} Lives are before the bias of the component tests.".strip())
 
 
 def _time_axis(problem: Problem, options: Propagation) -> TimeAxis:

@@ -30,6 +30,20 @@ def draws_of(used: Used) -> dict[str, Array]:
     return flat | used.corrections if isinstance(used, Validation) else flat
 
 
+def named_fits(uses: Used | Sequence[Used] | Mapping[str, Used]) -> dict[str, Used]:
+    """Fits in a list take their models' names."""
+    if isinstance(uses, Mapping):
+        named = dict(uses)
+    else:
+        fits = list(uses) if isinstance(uses, Sequence) and not isinstance(uses, str) else [uses]
+        names = [fit_of(fit).model.replace("-", "_") for fit in fits]
+        names = [name if names.count(name) == 1 else f"{name}_{number}" for number, name in enumerate(names, 1)]
+        named = dict(zip(names, fits, strict=True))
+    if len({id(fit_of(fit)) for fit in named.values()}) < len(named):
+        raise InputError("uses: one fit is given twice, and would count as two independent ones. Give it once.")
+    return named
+
+
 def assign(roles: Sequence[Role], uses: Mapping[str, Used], by_role: bool) -> dict[str, Used]:
     """With `by_role` the keys of `uses` are roles; otherwise each fit must suit exactly one free role."""
     named = {role.name: role for role in roles if role.name != ANY}

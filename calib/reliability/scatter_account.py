@@ -16,6 +16,7 @@ _SOURCES = {
     "bias": "s_m of the validation, as in the source paper",
     "residual": "the fit's residual s",
 }
+_OF_TESTS = "s_m of the component tests stands in its place"
 _SHAPES = ("nu", "rho", "length", "scatter_slope")
 """Parameters that shape a scatter, and are no source of one."""
 
@@ -26,7 +27,9 @@ def left_out(problem: Problem, used: Mapping[str, Used]) -> list[LeftOut]:
             "role": factor.role,
             "parameter": name,
             "size": float(np.median(draws_of(used[factor.role])[name])),
-            "reason": _reason(factor, name, scatter_lasts(factor.model, used[factor.role])),
+            "reason": _OF_TESTS
+            if problem.life_bias
+            else _reason(factor, name, scatter_lasts(factor.model, used[factor.role])),
         }
         for factor in problem.factors
         if factor.role in used
@@ -39,6 +42,8 @@ def _sources(factor: Factor) -> list[str]:
 
 
 def _unused(problem: Problem, factor: Factor) -> list[str]:
+    if problem.life_bias:
+        return _sources(factor)
     inputs = problem.inputs
     in_use = {*problem.varying, *inputs.constants, *inputs.derived, *inputs.fitted}
     if "length" in factor.parameters and f"path of {factor.role}" not in problem.normals:
@@ -61,6 +66,10 @@ def _reason(factor: Factor, name: str, lasts: bool) -> str:
 
 
 def scatter_findings(problem: Problem, used: Mapping[str, Used]) -> Iterator[Finding]:
+    if problem.life_bias:
+        message = "Scatter between parts is drawn from s_m of the component tests. That includes the coupons' scatter."
+        yield Finding("scatter", "pass", message)
+        return
     omitted = left_out(problem, used)
     for factor in problem.factors:
         own = [one for one in omitted if one["role"] == factor.role]

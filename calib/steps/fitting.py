@@ -1,7 +1,10 @@
 """Read a table for a model and fit it, afresh or on top of an earlier fit."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
 
 from calib.calibration.calibrate import calibrate, shaped
 from calib.calibration.fit import Fit
@@ -51,6 +54,9 @@ class Request:
         if not self.bare.has_priors:
             raise InputError(f"{self.bare.name} only holds imported draws, and fits nothing. Choose another model.")
         return read_checked(data, self.bare.columns, self.reading)
+
+    def with_files(self, table: Table, locate: Callable[[str], Path]) -> "Request":
+        return replace(self, bare=self.bare.with_files(table, locate))
 
     def fitted(self, table: Table, seed: int) -> Fit:
         own = replace(self, bare=self.bare.tried_on(table, self.priors)) if isinstance(self.bare, Function) else self
@@ -121,7 +127,16 @@ def fit(
     }
     sampling = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept, "sampler": sampler}
     request = Request.of(model, {"priors": priors, **reading, **sampling, **options})
-    return request.fitted(request.read(data), SEED.read(seed))
+    table = request.read(data)
+    return request.with_files(table, partial(_beside, data)).fitted(table, SEED.read(seed))
+
+
+def _beside(data: Source, name: str) -> Path:
+    """A file that a table's cell names."""
+    path = Path(data).parent / name if isinstance(data, str | os.PathLike) else Path(name)
+    if not path.is_file():
+        raise InputError(f"{path} is not a file.")
+    return path
 
 
 def read_for(earlier: Fit, data: Source | Table, reading: Reading) -> Table:

@@ -28,7 +28,9 @@ def plan(fit: Fit | Validation, *, seed: int = 1, **keys: object) -> PlanRecord:
     fit, options, seed = fit_of(fit), Planning.read(keys), SEED.read(seed)
     if not fit.definition.can_be_planned or not fit.table.rows:
         suited = listed(name for name in MODELS if MODELS[name].can_be_planned)
-        raise InputError(f"this is {fit.model}, and planning needs a fit with its data. Fit one of {suited}.")
+        raise InputError(
+            f"this is {fit.model}, and planning needs a fit with its data. Fit one of {suited}, without mean_stress."
+        )
     unit, stress = (
         fit.table.units.get("stress", "MPa"),
         float(fit.table["stress"].min()) if "stress" in fit.table else None,

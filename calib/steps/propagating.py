@@ -17,6 +17,7 @@ from calib.reliability.failures.expression import ExpressionModel
 from calib.reliability.given_inputs import FromRole
 from calib.reliability.propagation import propagated
 from calib.reliability.result import Risk
+from calib.reliability.roles import named_fits
 from calib.reliability.settings import Propagation
 from calib.steps.evidence import as_evidence
 from calib.validation.validation import Used, Validation, fit_of
@@ -85,22 +86,8 @@ def propagate(
     keys |= {"correlation": correlation, "K_unit": K_unit, "sensitivity": sensitivity}
     if callable(model):
         model, options = ExpressionModel.name, options | {"g": model}
-    named, by_role = _named(uses), isinstance(uses, Mapping)
+    named, by_role = named_fits(uses), isinstance(uses, Mapping)
     return propagate_named(model, named, by_role, {**keys, **options}, SEED.read(seed), Machines(threads, scheduler))
-
-
-def _named(uses: Used | Sequence[Used] | Mapping[str, Used]) -> dict[str, Used]:
-    """Fits in a list take their models' names."""
-    if isinstance(uses, Mapping):
-        named = dict(uses)
-    else:
-        fits = list(uses) if isinstance(uses, Sequence) and not isinstance(uses, str) else [uses]
-        names = [fit_of(fit).model.replace("-", "_") for fit in fits]
-        names = [name if names.count(name) == 1 else f"{name}_{number}" for number, name in enumerate(names, 1)]
-        named = dict(zip(names, fits, strict=True))
-    if len({id(fit_of(fit)) for fit in named.values()}) < len(named):
-        raise InputError("uses: one fit is given twice, and would count as two independent ones. Give it once.")
-    return named
 
 
 def propagate_named(

@@ -13,20 +13,24 @@ from calib.calibration.models import MODELS
 from calib.core import limits
 from calib.core.cache import file_sha256
 from calib.core.errors import InputError, listed, place, unknown
-from calib.core.options import Given
+from calib.core.options import Given, among
 from calib.core.records import Finding
 from calib.core.results import FitRecord
+from calib.reliability.failures import FAILURES
 from calib.steps.fitting import Request, update
 from calib.steps.importing import import_arviz, import_coda
 from calib.steps.keys import SIZING, errors_of_size
 from calib.studies.files import InputFiles
 from calib.studies.ledger import Ledger, Outcome
 from calib.studies.results import Outcomes
-from calib.studies.study import Section, Study
+from calib.studies.study import Section, Study, step_options
 from calib.tables.table import Table
 from calib.validation.audit import audit_fit, unvalidated
 from calib.validation.splits import grouping_column, split_table
 from calib.validation.validation import Validation, fit_of, from_bytes
+
+USES = "uses"
+"""The key under which a fit rests on other fits."""
 
 
 class UnknownFit(InputError):
@@ -114,6 +118,41 @@ class Fits:
         path = self.files.get(written)
         return path, path.name + self.files.hash_of(path.relative_to(self.ledger.folder).as_posix())
 
+    def uses(self, uses: object) -> dict[str, Found]:
+        if isinstance(uses, Mapping):
+            written = list(uses.items())
+        else:
+            written = [
+                (Path(str(name)).stem.replace("-", "_"), name) for name in (uses if isinstance(uses, list) else [uses])
+            ]
+        found = {role: self.find(name, validated=True) for role, name in written}
+        if len({fit.file for fit in found.values()}) < len(written):
+            raise InputError(
+                'uses: two entries are one fit, or have one name. Give each fit once, by role: uses = { ROLE = "FIT" }.'
+            )
+        return found
+
+    def with_files(self, section: Section) -> tuple[Given, list[str]]:
+        """The keys with each file's name replaced by its copy, and those files' hashes."""
+        options = [option for option in step_options(section.kind, section.own.model) if option.is_file]
+        named = {key: value for key, value in among(section.keys, options).items() if value not in ("exact", "none")}
+        keys, contents = dict(section.keys), []
+        for key, value in named.items():
+            reading = value if isinstance(value, Mapping) and "data" in value else None
+            path, content = self.data(reading["data"] if reading else value)
+            keys[key] = {**reading, "data": path} if reading else path
+            contents.append(content)
+        return keys, contents
+
+    def _with_fits(self, keys: Given) -> tuple[Given, list[str | None]]:
+        """The keys with the names under `uses` replaced by their fits, and those fits' keys."""
+        if keys.get(USES) is None:
+            return keys, []
+        found = self.uses(keys[USES])
+        opened = {role: self.open(fit) for role, fit in found.items()}
+        uses = opened if isinstance(keys[USES], Mapping) else list(opened.values())
+        return {**keys, USES: uses}, [fit.key for fit in found.values()]
+
     def with_sizing(self, keys: Given) -> tuple[dict[str, Any], list[str | None]]:
         """The keys with each sizing fit's name replaced by the fit, and those fits' keys."""
         specs = {key: spec for key, spec in errors_of_size(keys).items() if SIZING in spec}
@@ -121,9 +160,8 @@ class Fits:
         opened = {key: {**specs[key], SIZING: fit_of(self.open(fit))} for key, fit in found.items()}
         return {**keys, **opened}, [fit.key for fit in found.values()]
 
-    def run(self) -> None:
+    def run(self, sections: list[Section]) -> None:
         """Every table that can be is read and checked before anything is sampled."""
-        sections = self.study.of_kind("fit")
         waiting = [section for section in sections if errors_of_size(section.keys)]
         for batch in ([section for section in sections if section not in waiting], waiting):
             jobs = []
@@ -145,7 +183,12 @@ class Fits:
     def _jobs(self, section: Section) -> Iterator[tuple[str, object, Callable[[], Fit]]]:
         """For each fit of the section: its name, what it depends on, and how to make it."""
         own, seed = section.own, self.study.top.seed
-        keys, sizing_keys = self.with_sizing(section.keys)
+        keys, of_files = self.with_files(section)
+        keys, used_keys = self._with_fits(keys)
+        keys, rests_on = self.with_sizing(keys)
+        rests_on += [*of_files, *used_keys]
+        if None in used_keys or not FAILURES.is_built_in(str(keys.get("failure", "expression"))):
+            self._unrepeatable.add(section.name)
         self.members[section.name] = [section.name]
         if bool(own.update) + bool(own.coda) + bool(own.arviz) + bool(own.by or own.holdout) > 1:
             raise InputError(
@@ -171,9 +214,19 @@ class Fits:
             yield section.name, (content, found.key), partial(update, earlier, path, seed=seed, **keys)
             return
         request = Request.of(own.model, keys)
-        for name, rows in self._tables(section, request.read(path)).items():
+        whole = request.read(path)
+
+        def locate(name: str) -> Path:
+            copy, its_content = self._file(
+                (Path(own.data).parent / name).as_posix() if isinstance(own.data, str) else name
+            )
+            rests_on.append(its_content)
+            return copy
+
+        request = request.with_files(whole, locate)
+        for name, rows in self._tables(section, whole).items():
             shaped(request.bare, rows, request.priors)
-            yield name, (content, sizing_keys), partial(request.fitted, rows, seed)
+            yield name, (content, rests_on), partial(request.fitted, rows, seed)
 
     def _tables(self, section: Section, table: Table) -> dict[str, Table]:
         """The rows to fit under each name. The split comes first, so that every group holds out the same specimens."""

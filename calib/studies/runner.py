@@ -9,7 +9,7 @@ from calib.core.errors import place
 from calib.core.results import Results
 from calib.core.workers import Machines
 from calib.studies.files import AUDIT, RESULTS, STUDY, InputFiles, write_json
-from calib.studies.fits import Fits
+from calib.studies.fits import USES, Fits
 from calib.studies.folder import RunFolder
 from calib.studies.ledger import Ledger
 from calib.studies.results import Outcomes
@@ -48,12 +48,24 @@ def _outcomes(study: Study, files: InputFiles, ledger: Ledger, machines: Machine
                 run(section)
 
     each(sections.reduce, study.of_kind("reduce"))
-    fits.run()
-    each(sections.validate, [*study.of_kind("validate"), *_unjudged(study, fits)])
+    # A fit that uses others waits for them and for their validations.
+    later = [section for section in study.of_kind("fit") if USES in section.keys]
+    waiting = [one for one in study.of_kind("validate") if any(_is_of(one, section) for section in later)]
+    fits.run([section for section in study.of_kind("fit") if section not in later])
+    each(
+        sections.validate, [*(one for one in study.of_kind("validate") if one not in waiting), *_unjudged(study, fits)]
+    )
+    fits.run(later)
+    each(sections.validate, [*waiting, *(one for one in _unjudged(study, fits) if one.name not in done.validations)])
     each(sections.compare, study.of_kind("compare"))
     each(sections.plan, study.of_kind("plan"))
     each(sections.reliability, study.of_kind("reliability"))
     return done
+
+
+def _is_of(validation: Section, fit: Section) -> bool:
+    target = validation.own.fit or validation.name
+    return target == fit.name or bool(fit.own.by and target.startswith(f"{fit.name}-"))
 
 
 def _unjudged(study: Study, fits: Fits) -> Iterator[Section]:

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 from calib.core.errors import InputError, refuse_unknown
 from calib.core.options import Given, among
@@ -20,7 +19,7 @@ from calib.steps.validating import validate
 from calib.studies.fits import Fits, Found, UnknownFit
 from calib.studies.ledger import Outcome
 from calib.studies.results import Outcomes
-from calib.studies.study import Section, Study, step_options
+from calib.studies.study import Section, Study
 from calib.tables.frames import table_frame
 from calib.tables.options import Reading
 from calib.tables.table import Source, Table
@@ -39,7 +38,7 @@ class Sections:
 
     def reduce(self, section: Section) -> None:
         path, content = self.fits.data(section.own.data)
-        keys, contents = self._with_files(section)
+        keys, contents = self.fits.with_files(section)
 
         def compute() -> Outcome[ReductionRecord]:
             table, file = reduced(path, keys), f"reduced/{section.name}.csv"
@@ -126,7 +125,7 @@ class Sections:
 
     def plan(self, section: Section) -> None:
         found = self.fits.find(section.own.fit or section.name)
-        keys, contents = self._with_files(section)
+        keys, contents = self.fits.with_files(section)
 
         def compute() -> Outcome[PlanRecord]:
             return Outcome(plan(self.fits.open(found), seed=self.study.top.seed, **keys))
@@ -134,8 +133,8 @@ class Sections:
         self.done.plans[section.name] = self._step(section, section.name, [found.key, *contents], compute)
 
     def reliability(self, section: Section) -> None:
-        keys, contents = self._with_files(section)
-        found, by_role = self._uses(section.own.uses), isinstance(section.own.uses, Mapping)
+        keys, contents = self.fits.with_files(section)
+        found, by_role = self.fits.uses(section.own.uses), isinstance(section.own.uses, Mapping)
         inputs = Propagation.read(among(keys, Propagation.options())).inputs
         drawn = {
             name: self.fits.find(spec["fit"], validated=True)
@@ -158,38 +157,12 @@ class Sections:
         depends_on = [*(fit.key for fit in every.values()), *contents, code]
         self.done.reliability[section.name] = self._step(section, section.name, depends_on, compute)
 
-    def _uses(self, uses: object) -> dict[str, Found]:
-        if isinstance(uses, Mapping):
-            written = list(uses.items())
-        else:
-            written = [
-                (Path(str(name)).stem.replace("-", "_"), name) for name in (uses if isinstance(uses, list) else [uses])
-            ]
-        found = {role: self.fits.find(name, validated=True) for role, name in written}
-        if len({fit.file for fit in found.values()}) < len(written):
-            raise InputError(
-                'uses: two entries are one fit, or have one name. Give each fit once, by role: uses = { ROLE = "FIT" }.'
-            )
-        return found
-
     def _step[R](
         self, section: Section, name: str, depends_on: Sequence[object], compute: Callable[[], Outcome[R]]
     ) -> Outcome[R]:
         """None in `depends_on` stands for what no hash can vouch for, such as a user's code, and forbids reuse."""
         key = None if None in depends_on or section.has_users_geometry else self.study.key_of(section, name, depends_on)
         return self.fits.ledger.step(section.kind, name, key, compute)
-
-    def _with_files(self, section: Section) -> tuple[Given, list[str]]:
-        """The keys with each file's name replaced by its copy, and those files' hashes."""
-        options = [option for option in step_options(section.kind, section.own.model) if option.is_file]
-        named = {key: value for key, value in among(section.keys, options).items() if value not in ("exact", "none")}
-        keys, contents = dict(section.keys), []
-        for key, value in named.items():
-            reading = value if isinstance(value, Mapping) and "data" in value else None
-            path, content = self.fits.data(reading["data"] if reading else value)
-            keys[key] = {**reading, "data": path} if reading else path
-            contents.append(content)
-        return keys, contents
 
     def _write(self, file: str, text: str) -> str:
         path = self.fits.ledger.folder / file

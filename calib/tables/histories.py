@@ -13,13 +13,13 @@ from calib.core.errors import InputError, listed
 from calib.core.records import Array, Finding
 from calib.tables.grid import Grid
 from calib.tables.header_rows import numeric_columns
-from calib.tables.headers import key, readings
+from calib.tables.headers import identifier, key, readings
 from calib.tables.long_records import Points, as_times, head_of, whole_record
 from calib.tables.matching import NoColumn, match_columns, position_named
 from calib.tables.options import Reading
 from calib.tables.selection import selected
 from calib.tables.sources import candidates
-from calib.tables.table import FRAME, LINE, OR_RELATIVE, Column
+from calib.tables.table import FRAME, LINE, OR_RELATIVE, Column, label
 from calib.tables.values import Understood, check_values, converted
 
 MEASURES = ("stress", "load", "pressure")
@@ -67,6 +67,24 @@ def read_history(data: Any, reading: Reading, prefer: str = "") -> History:
     measure = column.name if is_named else measure_named(header)
     notes = (*found.grid.notes, *_spikes(loads, points.lines[points.kept], source))
     return History(loads, found.conversions[column.name].unit, measure, found.grid.synthetic, notes)
+
+
+def histories_by_name(data: Any, reading: Reading) -> dict[str, History]:
+    """Those that a column `history` tells apart. A table without that column has one, with an empty name."""
+    data = _as_table(data)
+    grid = _understood((None if reading.sheet else head_of(data)) or candidates(data, reading.sheet)[0], reading, "")[
+        0
+    ].grid
+    if (position := position_named(grid, "history")) is None:
+        return {"": read_history(data, reading)}
+    whole = _understood(candidates(data, reading.sheet)[0], reading, "")
+    table = converted(whole[0], [whole[1]], reading.decimal)[0]
+    column, kept = identifier(grid.headers[position]), selected(table, reading.where)
+    found = {}
+    for value in dict.fromkeys(table[column][kept].tolist()):
+        where = f"{column} == {value!r}" + (f" and ({reading.where})" if reading.where else "")
+        found[label(value)] = read_history(data, replace(reading, where=where))
+    return found
 
 
 def _as_table(data: Any) -> Any:

@@ -159,7 +159,7 @@ def _doubts_of_lives(
 ) -> Iterator[Finding]:
     """A column that the user names or hides leaves no doubt."""
     is_told = bool({"runout", FAILED} & set(reading.columns))
-    if not lives.stopped.any() and not is_told:
+    if not lives.stopped.any() and not is_told and not part.source_of("runout"):
         yield from life_checks.unread_flags(lives, unread)
     if reading.columns.get("runout") != "":
         yield from life_checks.unmarked_runouts(lives)

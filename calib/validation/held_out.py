@@ -69,6 +69,8 @@ def _family_finding(family: FamilyRecord) -> Finding:
 
 def _bias(fit: Fit, rows: Table, d: Data, options: Validating, seed: int) -> tuple[Fit | None, list[Finding]]:
     model = fit.definition
+    if model.is_a_bias:
+        return None, []
     if model.reaches_zero(fit.mean_model(), d):
         message = "These values come too near zero for a bias by a factor, so the fit is judged but not corrected."
         remedy = 'Read the coverage. To use these rows in a risk, set evidence = "pooled", or fit them alone.'

@@ -31,6 +31,7 @@ def _prior_scores(fit: Fit) -> dict[str, Array]:
 
 def prior_dominated(fit: Fit) -> Finding:
     learnt = {name: max(1 - float(np.var(scores)), 0.0) for name, scores in _prior_scores(fit).items()}
+    learnt = {name: share for name, share in learnt.items() if name not in fit.definition.known_beforehand} or learnt
     weak = [name for name, share in learnt.items() if share < LEARNT]
     curve = [
         parameter.name for parameter in fit.definition.sampled if not parameter.is_scatter and parameter.name in learnt

@@ -14,6 +14,7 @@ MODELS: Registry[type[ModelBase]] = Registry(
         "crack-path": "crack_path:CrackPath",
         "sizing": "sizing:Sizing",
         "bias": "bias:Bias",
+        "component": "component:Component",
         "pit-growth": "pit_growth:PitGrowth",
         "scc-growth": "scc_growth:SccGrowth",
         "creep-growth": "creep_growth:CreepGrowth",

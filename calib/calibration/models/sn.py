@@ -48,7 +48,7 @@ class SN(LifeModel, Model):
         strength = 1.0 if rule == "goodman" and TENSILE_STRENGTH.name not in settings else strength
         self.mean_stress = MeanStress(str(rule), strength, settings.get("stress_kind")) if rule or strength else None
         if self.mean_stress:
-            self.columns = (*COLUMNS, *LIFE_COLUMNS)
+            self.columns, self.can_be_planned = (*COLUMNS, *LIFE_COLUMNS), False
         super().__init__(settings)
 
     def curve_parameters(self) -> Sequence[Parameter]:

@@ -42,6 +42,7 @@ class CrackGrowth(FailureModel):
 
     name = "crack-growth"
     options = (*_OF_PART, laws.LAW, laws.RATES, *SERVICE_OPTIONS, RETARDATION, *PAIR_OPTIONS)
+    method = ("assessment", "breakthrough", "retardation", "coalescence", *(item.name for item in RETARDATION_INPUTS))
     life_unit = "cycle"
     inputs: Iterable[Input] = Current(lambda: [*_COMMON, *geometry_inputs(GEOMETRIES), *_OTHER_INPUTS])
     growth: ThroughGrowth | SurfaceGrowth

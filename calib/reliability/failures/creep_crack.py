@@ -48,6 +48,7 @@ class CreepCrack(FailureModel):
         Option("constants", "A published set for 304 stainless steel, in place of a fit", choices=tuple(PUBLISHED)),
         Option("rate_unit", "The unit of da/dt for a published set; its magnitudes suggest mm/h"),
     )
+    method = ("constants", "rate_unit")
     life_unit = "s"
     step = 1e-3
     inputs: Iterable[Input] = Current(lambda: _inputs(_UNDER_STRESS))

@@ -34,6 +34,7 @@ class ExpressionModel(FailureModel):
         Option("g", "The margin, negative at failure; it may use t, the entry of `at` in seconds or cycles", "any"),
         Option("life", "In place of g: the life, in seconds or cycles", "any"),
     )
+    method = ("life",)
     takes_any_input = True
     cost = 0.1
 

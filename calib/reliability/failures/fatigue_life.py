@@ -62,6 +62,7 @@ class FatigueLife(FailureModel):
         replace(MEAN_STRESS, help="For an sn from inputs, whose line is then for a fully reversed amplitude"),
         TENSILE_STRENGTH,
     )
+    method = ("constants", "mean_stress", "tensile_strength", "damage")
     life_unit = "cycle"
     inputs: Iterable[Input] = (_STRESS, RATIO, _LEAST, _DAMAGE, *SERVICE_INPUTS)
     service: Service | None = None

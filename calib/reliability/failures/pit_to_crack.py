@@ -100,6 +100,7 @@ class PitToCrack(FailureModel):
         *SERVICE_OPTIONS,
         RETARDATION,
     )
+    method = ("transition", "retardation", *(item.name for item in RETARDATION_INPUTS))
     life_unit = "s"
     step = 1e-3
     inputs: Iterable[Input] = (_STRESS, *_COMMON, *_CYCLIC, *_POLARISED, *laws.CLOSURE)
