@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+import calib
 from calib.physics.surface_cracks import front
 from calib.physics.twin_cracks import EXACT, beside
 
@@ -124,8 +125,48 @@ def stabiliser(rng):
     yield "tube_elements", pd.DataFrame(shape | {"sxx [MPa]": bending, "syy [MPa]": 0.0, "sxy [MPa]": 440.0})
 
 
+def rates_at(rng, ratios, ranges, *law):
+    rows = []
+    for number, R in enumerate(ratios, 1):
+        dK = np.geomspace(ranges[0], ranges[1] * min(1 - R, 1), 12)
+        rate = walker(dK * min(1, 1 / (1 - R)), max(R, 0), *law) * np.exp(rng.normal(0, 0.15) + rng.normal(0, 0.15, 12))
+        rows.append(pd.DataFrame({"specimen": f"S{number:02}", "dK [MPa*sqrt(m)]": dK, "R": R, "dadN [m/cycle]": rate}))
+    return pd.concat(rows)
+
+
+def pressure_pipe(rng):
+    yield "pipe_rates", rates_at(rng, np.tile([0.05, 0.3, 0.5, 0.75], 6), (3, 60), 7e-12, 3.0, 0.8)
+    # Thirty days of a pumped line, every quarter of an hour: it switches between three duties, and sometimes stops.
+    duties = rng.choice([0.6, 3.0, 5.2, 6.8], 2880, p=[0.1, 0.3, 0.3, 0.3])
+    changes = np.maximum.accumulate(np.arange(2880) * (rng.random(2880) < 0.6))
+    pressure = (duties[changes] + rng.normal(0, 0.12, 2880)).round(2)
+    yield "pipe_pressure", pd.DataFrame({"time [h]": np.arange(2880) / 4, "pressure [MPa]": pressure})
+
+
+def fastener_hole(rng):
+    law = {"C": 6e-11, "n": 3.2, "lambda": 0.6}
+    yield "skin_rates", rates_at(rng, np.tile([-0.5, 0.1, 0.4, 0.7], 6), (1.5, 34), *law.values())
+    points = []
+    for weather in rng.lognormal(0, 0.35, 100):  # on the ground, then gusts about level flight
+        gusts = 0.09 * weather * rng.weibull(1.6, 8)
+        points += [-0.12, *np.column_stack([0.45 + gusts, 0.45 - gusts]).ravel()]
+    history = pd.DataFrame({"stress [fraction of limit]": np.round(points, 3)})
+    yield "flight_loads", history
+    part = {"a0": "1 mm", "c0": "1 mm", "radius": "3 mm", "thickness": "4 mm", "a_final": "15 mm"}
+    keys = {"geometry": "hole-corner-crack", "breakthrough": "continues", "history": history, "at_unit": "pass"}
+    scales = np.repeat([130, 160, 190], 5)
+    risks = {
+        x: calib.propagate("crack-growth", inputs=law | part | {"stress_scale": f"{x} MPa"}, **keys)
+        for x in set(scales)
+    }
+    lives = np.array([risks[x].life["median"] for x in scales]) * np.exp(rng.normal(0.3, 0.2, len(scales)))
+    tests = {"stress_scale [MPa]": scales, "passes": np.minimum(lives, 2000).round(), "runout": (lives > 2000) * 1}
+    yield "hole_tests", pd.DataFrame(tests)
+
+
 def write(folder):
-    for seed, campaign in enumerate((pipeline_steel, sheet_rates, corrosion, creep, lives, stabiliser), 1):
+    campaigns = pipeline_steel, sheet_rates, corrosion, creep, lives, stabiliser, pressure_pipe, fastener_hole
+    for seed, campaign in enumerate(campaigns, 1):
         for name, frame in campaign(np.random.default_rng(seed)):
             text = frame.to_csv(index=False, float_format="%.6g", lineterminator="\n")
             heading = "# Synthetic data from make_synthetic.py. Nothing here was measured.\n"

@@ -79,7 +79,13 @@ def grow(
     path = np.zeros((len(rows), _PATH_POINTS if with_path else 0, 8))
     # Geometries that share a front share its kernel.
     owner = next(base for base in kind.__mro__ if "front" in vars(base))
-    return _kernel_for(owner)(rows, neighbour.table, path).reshape(6, *cases), path
+    found = _kernel_for(owner)(rows, neighbour.table, path).reshape(6, *cases)
+    if not with_path:
+        return found, path
+    # Each part's last point repeats, as far as the longest path goes.
+    reached = np.count_nonzero(path[..., 0], axis=1)
+    points = np.minimum(np.arange(max(reached.max() + 1, 3)), np.maximum(reached - 1, 0)[:, None])
+    return found, path[np.arange(len(path))[:, None], points]
 
 
 @cache
@@ -97,9 +103,6 @@ def _kernel_for(kind: type[SurfaceGeometry]) -> Callable[[Array, Array, Array], 
                 result[0, i], result[1, i], result[2, i] = _one_life(front, crack, paths[i], state, end, slopes)
                 result[3, i] = math.exp(max(state[LOG_A], state[LOG_A_2]))
                 result[4, i], result[5, i] = math.exp(max(state[LOG_C], state[LOG_C_2])), slopes[0, ENDING]
-                for point in range(1, paths.shape[1]):  # the last point that was reached repeats
-                    if paths[i, point, 0] == 0:
-                        paths[i, point] = paths[i, point - 1]
         return result
 
     return kernel(grow_each, kind)
@@ -185,6 +188,18 @@ def _error_in(slopes: Array, part: int) -> float:
 
 
 @in_kernels
+def _within_step(
+    front: Front, crack: Crack, twins: bool, state: Array, h: float, slopes: Array, end: Array, x: float
+) -> None:
+    """Fill slopes[8] with the state at the share x of the step, on its cubic, and slopes[7] with what holds there."""
+    for part in range(5):
+        change = end[part] - state[part]
+        bow = (1 - x) * (h * slopes[0, part] - change) - x * (h * slopes[6, part] - change)
+        slopes[8, part] = state[part] + x * change + x * (1 - x) * bow
+    _slopes(front, crack, twins, slopes[8], slopes[7])
+
+
+@in_kernels
 def _crossing(
     front: Front, crack: Crack, twins: bool, state: Array, h: float, slopes: Array, end: Array, event: int
 ) -> float:
@@ -192,11 +207,7 @@ def _crossing(
     low, high, at_low, at_high, x, side = 0.0, 1.0, slopes[0, event], slopes[6, event], 1.0, 0
     for _ in range(40):
         x = (low * at_high - high * at_low) / (at_high - at_low)
-        for size in range(CYCLES):
-            change = end[size] - state[size]
-            bow = (1 - x) * (h * slopes[0, size] - change) - x * (h * slopes[6, size] - change)
-            slopes[8, size] = state[size] + x * change + x * (1 - x) * bow
-        _slopes(front, crack, twins, slopes[8], slopes[7])
+        _within_step(front, crack, twins, state, h, slopes, end, x)
         value = slopes[7, event]
         if abs(value) < 1e-6:
             break
@@ -243,7 +254,7 @@ def _one_life(
     coalescence = ligament = math.nan
     h, point, reached = 0.5, 0, -1
     longest = min(case[LAST_LENGTH], 20 * case[LAST_DEPTH])
-    spacing = max(0.05, (math.log(case[LAST_DEPTH] / case[A0]) + max(math.log(longest / case[C0]), 0.0)) / 130)
+    spacing = max(0.06, (math.log(case[LAST_DEPTH] / case[A0]) + max(math.log(longest / case[C0]), 0.0)) / 120)
     _slopes(front, crack, twins, state, slopes[0])
     for _ in range(5000):
         point = _record(path, point, state, slopes[0], twins) if reached != 0 else point
@@ -259,7 +270,7 @@ def _one_life(
             continue
         if math.isinf(slopes[0, CYCLES]) or h < 1e-13:
             return math.inf, coalescence, ligament  # arrested
-        h = min(h, spacing) if len(path) else h
+        h = min(h, 0.5) if len(path) else h
         if twins and math.isnan(ligament):
             h = min(h, _short_of_touching(case, state, slopes[0]))
         error = _step(front, crack, twins, state, h, slopes, end)
@@ -273,6 +284,11 @@ def _one_life(
             error = _step(front, crack, twins, state, length, slopes, end)
             reached = reached if slopes[6, reached] > -1e-4 else -1
         if error <= 1 and max(slopes[6, FAILED], slopes[6, JOINED]) < 1e-4:
+            between = math.ceil(length / spacing) if len(path) else 0
+            for i in range(1, between):
+                _within_step(front, crack, twins, state, length, slopes, end, i / between)
+                slopes[8, CYCLES] = min(max(slopes[8, CYCLES], path[min(point, len(path)) - 1, CYCLES]), end[CYCLES])
+                point = _record(path, point, slopes[8], slopes[7], twins)
             state[:], slopes[0] = end, slopes[6]
             h = max(h, length * min(3.0, 0.9 * max(error, 1e-9) ** -0.2))
         else:

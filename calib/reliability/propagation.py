@@ -23,7 +23,7 @@ from calib.reliability.methods import METHODS
 from calib.reliability.methods.task import Estimate, Task
 from calib.reliability.problem import Problem
 from calib.reliability.result import Risk
-from calib.reliability.review import TimeAxis
+from calib.reliability.review import LIFE_FACTOR, TimeAxis
 from calib.reliability.reviews import review_of
 from calib.reliability.scatter_account import left_out, scatter_findings
 from calib.reliability.sensitivity import sobol_indices
@@ -127,6 +127,7 @@ def _reviewed(risk: Risk, task: Task, used: Mapping[str, Used], time: TimeAxis, 
     with np.errstate(all="ignore"):
         findings += cut_off(problem.inputs.fitted, survey.parts)
         parts = dict(problem.failure.opened(parts))
+        parts |= {LIFE_FACTOR: np.exp(problem.life_bias(parts))} if problem.life_bias else {}
         findings += [*extrapolation(review, used, parts, are_first), *review.findings(parts)]
         results = with_figures(risk.results, review.estimates(parts))
         exhibits = [_before_bias(x) if problem.life_bias else x for x in review.exhibits(parts, task.at, time)]

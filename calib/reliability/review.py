@@ -7,6 +7,9 @@ from typing import NamedTuple
 from calib.core.records import Array, Exhibit, Figures, Finding, Values
 from calib.reliability.failure import FailureModel
 
+LIFE_FACTOR = "factor on life"
+"""Among the values of the parts, where tests of components correct their lives."""
+
 
 @dataclass(frozen=True)
 class Exposure:

@@ -58,6 +58,8 @@ def answers(results: Results, is_named: bool = True) -> Iterator[str]:
     paragraphs += [
         (name, _about_validation(record, name in corrected)) for name, record in results["validations"].items()
     ]
+    used = [name for name in results["fits"] if risks and name in corrected]
+    paragraphs += [(name, _about_tests(results["fits"][name])) for name in used]
     if not risks:
         paragraphs += [(name, _about_fit(record)) for name, record in results["fits"].items()]
     for name, sentences in paragraphs:
@@ -86,6 +88,15 @@ def _about_validation(record: ValidationRecord, is_used: bool) -> Iterator[str]:
             yield "The failure probability includes this correction."
 
 
+def _about_tests(record: FitRecord) -> Iterator[str]:
+    if "tests" in record:
+        low, median, high = (figure(record["parameters"]["F_m"][x], 3) for x in ("q2.5", "median", "q97.5"))
+        yield (
+            f"in {record['rows']:,} tests of parts the true life is {median} times the predicted (95% of cases between "
+            f"{low} and {high}). The failure probability includes this correction."
+        )
+
+
 def _about_fit(record: FitRecord) -> Iterator[str]:
     if "update" in record:
         yield f"The new data {'agree' if record['update']['agrees'] else 'do not agree'} with the earlier prediction."
@@ -100,6 +111,7 @@ def _about_risk(record: RiskRecord) -> Iterator[str]:
     unit, points, life = record["at_unit"] or "", record["curve"], record["life"]
     if unit in ("cycle", "day", "year", "week", "month", "hour"):
         unit += "s"
+    unit = "passes" if unit == "pass" else unit
     for point in points if len(points) == 1 else (points[0], points[-1]):
         yield from _about_point(point, unit)
     if life and life["median"] is not None:

@@ -157,7 +157,7 @@ def test_a_leak_is_told_from_a_break_and_the_crack_can_go_on():
     found = risk("pipe-axial-crack", inputs, breakthrough="continues")
     assert found.life["median"] == pytest.approx(leak + after, rel=1e-3) and ending(found) == "fracture"
     assert found.results["leak"]["share"] == 1
-    assert found.results["leak"]["life_after"]["median"] == pytest.approx(after, rel=2e-3)
+    assert found.results["leak"]["life_after_median"] == pytest.approx(after, rel=2e-3)
     assert ending(risk("pipe-axial-crack", inputs | {"a_final": "20 mm"}, breakthrough="continues")) == "final-size"
 
 

@@ -41,7 +41,8 @@ class Points(NamedTuple):
 
     def until(self, place: Array) -> "Points":
         """With as many points, of which the last repeats."""
-        return self.at(np.minimum(np.arange(self.cycles.shape[1]), place[:, None]))
+        is_before = np.arange(self.cycles.shape[1]) <= place[:, None]
+        return Points(*(np.where(is_before, x, end) for x, end in zip(self, self.at(place[:, None]), strict=True)))
 
     def place_of(self, values: Array, level: Numeric) -> Array:
         """Where `values` first reach the level; the last point if they never do."""

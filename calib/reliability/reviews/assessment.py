@@ -14,7 +14,7 @@ from calib.reliability.failures.growth import Growth
 from calib.reliability.failures.loading import OF_DIAGRAM, YIELD
 from calib.reliability.failures.service import Clock
 from calib.reliability.failures.surface_growth import SurfaceGrowth
-from calib.reliability.review import Review, TimeAxis
+from calib.reliability.review import LIFE_FACTOR, Review, TimeAxis
 from calib.reliability.reviews.cracks import ThroughReview
 
 _PATHS = 40
@@ -63,8 +63,8 @@ class LeakReview(Review):
     def findings(self, v: Values) -> Iterator[Finding]:
         holds, size, _, _ = self._leaks(v)
         message = (
-            f"{holds.mean():.1%} of parts go through the wall and hold under the greatest load, which is a leak. "
-            "A leak does not count as failure here."
+            f"{holds.mean():.1%} of parts go through the wall and hold under the greatest load, which in a "
+            "vessel is a leak. It does not count as failure here."
         )
         yield Finding("breakthrough", "pass", message, value=float(holds.mean()))
         if holds.any():
@@ -77,6 +77,7 @@ class LeakReview(Review):
         holds, _, before, after = self._leaks(v)
         found: Figures = {"share": holds.mean(), "unit": self.clock.unit}
         if holds.any():
-            factor = self.growth.factor_of_paths(v) * self.clock.per_cycle(v)
-            found |= {"at": interval((factor * before)[holds]), "life_after": interval((factor * after)[holds])}
+            factor = self.growth.factor_of_paths(v) * self.clock.per_cycle(v) * v.get(LIFE_FACTOR, 1.0)
+            for name, cycles in (("at", before), ("life_after", after)):
+                found |= {f"{name}_{level}": x for level, x in interval((factor * cycles)[holds]).items()}
         return {"leak": found}
