@@ -34,6 +34,12 @@ def on(conditions, response, stop=None):
     return make
 
 
+def components(rng, model, p):
+    load = np.repeat([0.7, 1.0, 1.5], 6)
+    lives = 1e5 / load**3 * rng.lognormal(p["b_m"], p["s_m"], len(load))
+    return pd.DataFrame({"load": load, "cycles": np.minimum(lives, 4e5), "runout": (lives > 4e5) * 1})
+
+
 def sizing(rng, model, p):
     size = np.linspace(50, 250, 40)
     half = rng.normal(p["m"] * size + p["b"], p["s"]) / 2
@@ -197,6 +203,23 @@ CASES = {
         {},
         {"intercept": normal(46, 0.4), "slope": normal(-6, 0.05), "shape": positive(2.5, 0.3)},
         on(STRESSES, "cycles", 1.5e6),
+    ),
+    "sn, mean stress": (
+        "sn",
+        {"mean_stress": "walker", "stress_kind": "amplitude"},
+        {
+            "intercept": normal(46, 0.4),
+            "slope": normal(-6, 0.05),
+            "gamma": normal(0.6, 0.1),
+            "shape": positive(2.5, 0.3),
+        },
+        on({"stress [MPa]": np.repeat([200.0, 260, 320], 8), "R": np.tile([-1, 0.2], 12)}, "cycles", 1.5e6),
+    ),
+    "component": (
+        "component",
+        {"failure": "expression", "life": "1e5 / load ** 3"},
+        {"b_m": normal(0, 0.5), "s_m": positive(0.3, 0.4)},
+        components,
     ),
     "fatigue-limit": (
         "fatigue-limit",

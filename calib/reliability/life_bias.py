@@ -120,7 +120,7 @@ def check_suits(fit: Fit, failure: FailureModel, inputs: Inputs, used: Mapping[s
         if not any(expression.text == f"{ROLE}.{name}" for expression in inputs.derived.values()):
             message = f"{name} is given, in place of the value that the component tests gave together with their bias."
             remedy = "Leave it out, unless it belongs to the part and not to the method, as a0 does."
-            yield Finding("component", "warn", message, remedy)
+            yield Finding(ROLE, "warn", message, remedy)
     if (geometry := failure.settings.get("geometry")) and geometry not in settings["geometries"]:
         message = f"The bias is from tests of {listed(settings['geometries'])}, and is carried over to {geometry}."
-        yield Finding("component", "warn", message, "Justify that, or test this geometry.")
+        yield Finding(ROLE, "warn", message, "Justify that, or test this geometry.")

@@ -29,6 +29,6 @@ def count(
     record = read_history(history, Reading.read(reading))
     cycles, unit = counted(record.points, _REPEATING.read(repeating)), f" [{record.unit}]" if record.unit else ""
     columns = {f"range{unit}": cycles.high - cycles.low, f"mean{unit}": (cycles.high + cycles.low) / 2}
-    frame = pd.DataFrame(columns | {"count": cycles.count})
+    frame = pd.DataFrame(columns | {"count": cycles.count}, copy=False)
     frame.attrs = {"findings": record.findings, "calib": {"synthetic": record.synthetic}}
     return frame

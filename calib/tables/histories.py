@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from calib.core import limits
+from calib.core.arrays import generator
 from calib.core.doors import setting
 from calib.core.errors import InputError, listed
 from calib.core.records import Array, Finding
@@ -16,7 +17,7 @@ from calib.tables.header_rows import numeric_columns
 from calib.tables.headers import identifier, key, readings
 from calib.tables.long_records import Points, as_times, head_of, whole_record
 from calib.tables.matching import NoColumn, match_columns, position_named
-from calib.tables.options import Reading
+from calib.tables.options import AS_IT_IS, Reading
 from calib.tables.selection import selected
 from calib.tables.sources import candidates
 from calib.tables.table import FRAME, LINE, OR_RELATIVE, Column, label
@@ -26,6 +27,7 @@ MEASURES = ("stress", "load", "pressure")
 _LOADS = [Column(name, OR_RELATIVE, required=False) for name in MEASURES]
 _CLOCKS = ("time", "t", "timestamp", "datetime", "date", "elapsedtime", "zeit", "point", "sample")
 _SPIKE = 4
+_FILL = "Fill the gap, or take it out if the loads in it were like the rest."
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +49,14 @@ def measure_named(header: str) -> str:
 def read_history(data: Any, reading: Reading, prefer: str = "") -> History:
     if reading.layout or reading.runout_at is not None:
         raise InputError("a history has neither a layout nor run-outs. Leave those keys out.")
+    if _is_plain(data) and reading == AS_IT_IS:
+        loads = np.asarray(data, dtype=float)
+        _refuse_other_faults(loads, "the list", "it")
+        if not np.isfinite(loads.sum()):
+            raise InputError(
+                f"point {np.argmin(np.isfinite(loads)) + 1} of the list is no number, which is a gap. {_FILL}"
+            )
+        return History(loads, "", "", False, tuple(_spikes(loads, range(1, len(loads) + 1), "the list")))
     data = _as_table(data)
     head = None if reading.sheet else head_of(data)
     found, column = _understood(head or candidates(data, reading.sheet)[0], reading, prefer)
@@ -56,13 +66,11 @@ def read_history(data: Any, reading: Reading, prefer: str = "") -> History:
         found, column = _understood(candidates(data)[0], reading, prefer)
     points = record or _short_record(found, column, clock, reading)
     source, header = found.grid.source, found.header(column.name)
-    limits.within(len(points.loads), limits.HISTORY_POINTS, f"points in {source}", "Keep only its turning points.")
     _refuse_gaps(points, source, header, found.grid.headers[clock] if clock is not None else "")
     loads = points.loads[points.kept]
     if not len(loads):
         raise InputError(f"{source}: no row meets `where`. Values are compared in m, MPa, MN and s.")
-    if np.ptp(loads) == 0:
-        raise InputError(f"{source}: '{header}' never changes, so it has no cycles. Check that it is the right column.")
+    _refuse_other_faults(loads, source, f"'{header}'")
     is_named = found.matches[column.name].stated and column.name in reading.columns
     measure = column.name if is_named else measure_named(header)
     notes = (*found.grid.notes, *_spikes(loads, points.lines[points.kept], source))
@@ -87,6 +95,16 @@ def histories_by_name(data: Any, reading: Reading) -> dict[str, History]:
     return found
 
 
+def _refuse_other_faults(loads: Array, source: str, column: str) -> None:
+    limits.within(len(loads), limits.HISTORY_POINTS, f"points in {source}", "Keep only its turning points.")
+    if not len(loads) or loads.min() == loads.max():
+        raise InputError(f"{source}: {column} never changes, so it has no cycles. Check that these are the loads.")
+
+
+def _is_plain(data: Any) -> bool:
+    return isinstance(data, list | tuple | np.ndarray) and np.ndim(data) == 1 and np.asarray(data).dtype.kind in "iuf"
+
+
 def _as_table(data: Any) -> Any:
     """Plain numbers become a table of one column."""
     import pandas as pd
@@ -95,7 +113,7 @@ def _as_table(data: Any) -> Any:
         return data.rename_axis(None).to_frame(data.name if isinstance(data.name, str) else "value")
     if not isinstance(data, list | tuple | np.ndarray):
         return pd.DataFrame(data) if isinstance(data, dict) and all(map(np.ndim, data.values())) else data
-    if np.ndim(data) != 1 or np.asarray(data).dtype.kind not in "iuf":
+    if not _is_plain(data):
         raise InputError("a history is one table, or one list of numbers. Join its parts in their order.")
     return pd.DataFrame({"value": data})
 
@@ -174,17 +192,16 @@ def _refuse_gaps(points: Points, source: str, header: str, clock: str) -> None:
             word = "row" if source == FRAME else "line"
             raise InputError(f"{source}, {word}{'s' if len(lines) > 1 else ''} {listed(lines[:1000], 4)}: {problem}")
 
-    lines, remedy = points.lines, "Fill the gap, or take it out if the loads in it were like the rest."
-    refuse(lines[points.kept & ~np.isfinite(points.loads)], f"'{header}' has no number, which is a gap. {remedy}")
-    if source != FRAME:
+    lines = points.lines
+    refuse(lines[points.kept & ~np.isfinite(points.loads)], f"'{header}' has no number, which is a gap. {_FILL}")
+    has_clock = points.times is not None and np.sum(np.isfinite(points.times) & points.kept) > points.kept.sum() / 2
+    if source != FRAME and not has_clock:
         is_blank = (np.diff(lines) > 1) & points.kept[1:] & points.kept[:-1]
         if not is_blank.all():  # some programs leave every other line empty
-            refuse(lines[:-1][is_blank] + 1, f"the record breaks off here, which is a gap. {remedy}")
-    if points.times is None or points.kept.sum() < 3:
+            refuse(lines[:-1][is_blank] + 1, f"the record breaks off here, which is a gap. {_FILL}")
+    if points.times is None or not has_clock or points.kept.sum() < 3:
         return
     times, lines = points.times[points.kept], lines[points.kept]
-    if np.isnan(times).mean() > 0.5:
-        return
     steps, ignore = np.diff(times), f"If no load is missing, use {setting('columns', {'time': ''})}."
     refuse(lines[np.isnan(times)], f"'{clock}' cannot be read. Correct it. {ignore}")
     refuse(lines[1:][steps < 0], f"'{clock}' runs backwards. Sort the rows, or pick one history with `where`. {ignore}")
@@ -194,12 +211,13 @@ def _refuse_gaps(points: Points, source: str, header: str, clock: str) -> None:
     refuse(lines[1:][steps > longest], f"'{clock}' jumps, so the record has a gap. Fill it. {ignore}")
 
 
-def _spikes(loads: Array, lines: Array, source: str) -> Iterator[Finding]:
+def _spikes(loads: Array, lines: Array | range, source: str) -> Iterator[Finding]:
     """A logger's mark for no reading, such as −9999, would decide the whole life."""
-    low, high = np.quantile(loads, [0.02, 0.98], method="nearest")
-    beyond = np.maximum(loads - high, low - loads)
-    if high > low and beyond.max() > _SPIKE * (high - low):
-        worst = int(np.argmax(beyond))
+    sample = loads if len(loads) < 20_000 else loads[generator(0, "spikes").integers(len(loads), size=20_000)]
+    low, high = np.quantile(sample, [0.02, 0.98], method="nearest")
+    above, below = loads.max() - high, low - loads.min()
+    if high > low and max(above, below) > _SPIKE * (high - low):
+        worst = int(np.argmax(loads) if above > below else np.argmin(loads))
         message = (
             f"{source} has {loads[worst]:.4g} at line {lines[worst]}, while 96% of it lies from {low:.4g} to "
             f"{high:.4g}. It is counted as a real load."

@@ -9,19 +9,27 @@ import time
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent))
 
+import cycle_by_cycle as loop
 from paths import LOADING, paths
 from peers import distribution_of
 from references import grow_surface, grow_through, surface_life, through_life
 from support import DK, PROBLEMS, RANDOM_PANEL, RATE, ROOT, rates, run_jags, saved
 
 import calib
+from calib.core.options import read_options
 from calib.core.workers import workers
 from calib.physics import growth
+from calib.physics.service.rainflow import counted
 from calib.physics.twin_cracks import EXACT
+from calib.reliability.assembly import assemble
+from calib.reliability.failure import some
+from calib.reliability.failures import FAILURES
+from calib.reliability.settings import Propagation
 
 CALIB = [sys.executable, "-m", "calib"]
 
@@ -203,6 +211,68 @@ def twin_cracks():
     )
 
 
+def panel_lives(count, inputs, **keys):
+    """The work of finding so many lives of a centre crack, as a propagation does it, and the parts' values."""
+    kind, shared = FAILURES["crack-growth"], Propagation.read({"inputs": inputs})
+    problem = assemble(kind, read_options(kind.options, {"geometry": "centre-crack"} | keys), {}, False, shared)[0]
+    parts = problem.drawn(np.random.default_rng(0), count).values
+    return lambda: on_threads(lambda rows: problem.failure.life(some(parts, rows)), count), parts
+
+
+def spectra():
+    from damocles import fracture, spectrum
+
+    rng = np.random.default_rng(0)
+    inputs = {"a0": "LogNormal(median=1, sd_log=0.2) mm", "stress_scale": "Normal(mean=1, sd=0.05)"}
+    inputs |= {"width": "152.4 mm", "K_Ic": "35 MPa*sqrt(m)", "C": 6e-11, "n": "Normal(mean=3.2, sd=1e-9)"}
+    for classes, count, theirs_count in ((16, 500_000, 10_000), (800, 100_000, 200)):
+        high, R = rng.uniform(20, 100, classes), rng.uniform(0, 0.6, classes)
+        cycles = 100 * (20 / high) ** 2 / classes
+        blocks = pd.DataFrame({"stress_max [MPa]": high, "R": R, "cycles": cycles})
+        ours, parts = panel_lives(count, inputs, blocks=blocks)
+        own = spectrum.Spectrum([spectrum.CycleClass(*one) for one in zip(high * (1 - R), R, cycles, strict=True)])
+
+        def theirs(parts=parts, own=own, count=theirs_count):
+            a0, scale, law = parts["a0"][:count], parts["stress_scale"][:count], fracture.ParisLaw(6e-11, 3.2)
+            passes = fracture.grow_spectrum(a0, own, fracture.CenterCrack(0.1524), law, 35.0, scale).cycles_to_failure
+            return passes * own.cycles_per_block
+
+        apart = np.abs(ours()[:theirs_count] / theirs() - 1).max()
+        speeds = count / seconds(ours), theirs_count / seconds(theirs)
+        job = f"Lives a second under {classes} classes of cycles, against damocles (up to {apart:.0e} apart)"
+        row(job, *(f"{x:,.0f}" for x in speeds), speeds[0] / speeds[1], "≥ 50")
+
+
+def retardation():
+    inputs = {"a_final": "25 mm", "width": "100 mm", "C": 1e-10, "n": 3, "lambda": 0.5, "yield_strength": "450 MPa"}
+    inputs |= {"a0": "LogNormal(median=2, sd_log=0.02) mm"}
+    overloads = np.array([10, 130, *[10, 58] * 1000], dtype=float)
+    random = 40 + 16.5 * np.random.default_rng(0).standard_t(10, 3000)
+    for label, record, name, own, given in (
+        ("overloads", overloads, "wheeler", {"wheeler_m": 1.5}, (1.5, 0.0)),
+        ("1,000 random cycles", random, "willenborg", {"shutoff": 3, "K_th": "2 MPa*sqrt(m)"}, (0.0, 3.0)),
+    ):
+        history, cycles = pd.DataFrame({"stress [MPa]": record}), counted(record, True)
+        ours, parts = panel_lives(2048, inputs | own, history=history, retardation=name)
+
+        def theirs(cycles=cycles, given=given, parts=parts):
+            panel = loop.centre_crack, loop.walker, cycles.high, cycles.low
+            return np.array([loop.life(*panel, a0, 0.025, np.inf, *given) for a0 in parts["a0"][:10]])
+
+        error, speeds = np.abs(ours()[:10] / theirs() - 1).max(), (2048 / seconds(ours), 10 / seconds(theirs))
+        job = f"Lives of {theirs().mean():.1e} cycles a second, {name} under {label}, against a compiled loop"
+        row(job, f"{speeds[0]:,.0f} (error {error:.0e})", f"{speeds[1]:,.0f}", speeds[0] / speeds[1], "≥ 30")
+
+
+def counting():
+    from pylife.stress.rainflow import FourPointDetector, FullRecorder
+
+    points = np.random.default_rng(0).normal(size=1_000_000)
+    ours = seconds(lambda: calib.count(points))
+    theirs = seconds(lambda: FourPointDetector(recorder=FullRecorder()).process(points))
+    row("`calib.count` of 1e6 points, against pyLife alone", f"{ours:.3f} s", f"{theirs:.3f} s", ours / theirs, "≤ 2")
+
+
 def threads():
     keys = {
         "geometry": "centre-crack",
@@ -239,6 +309,16 @@ if __name__ == "__main__":
     print("| job | calib | peer | ratio | target |\n|---|---|---|---|---|")
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
-        for job in (fitting, monte_carlo, centre_cracks, twin_cracks, threads, starting):
+        for job in (
+            fitting,
+            monte_carlo,
+            centre_cracks,
+            twin_cracks,
+            spectra,
+            retardation,
+            counting,
+            threads,
+            starting,
+        ):
             if job.__name__ in (sys.argv[1:] or [job.__name__]):
                 job()

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from pymc_checks import assert_same_density
 from scipy import stats
 from support import levels, results
 
@@ -67,7 +68,9 @@ def test_neither_their_scatter_nor_their_level_counts_twice(coupons, parts, test
     assert [row["parameter"] for row in risk.results["scatter_left_out"]] == ["s"]
     near, far = tests.predict({STRESS: [200, 60]}).itertuples()
     assert np.log([near.q5, near.q95]) == pytest.approx(exact.ppf([0.05, 0.95]), abs=0.03)
-    assert far.extrapolated and far.q95 / far.q5 > 2 * near.q95 / near.q5  # the coupons' slope is still in doubt
+    of_slope = np.diff(coupons.posterior()["slope"].quantile([0.05, 0.95]))[0] * np.log(200 / 60)
+    width = np.hypot(np.log(near.q95 / near.q5), of_slope)
+    assert far.extrapolated and np.log(far.q95 / far.q5) == pytest.approx(width, rel=0.15)
 
 
 def test_a_bias_is_refused_for_another_method(coupons, tests):
@@ -130,6 +133,7 @@ def test_an_input_is_learnt_with_the_bias_as_quadrature_has_it():
             np.average(values, weights=weights), abs=4 * fit.nodes[name]["mc_error"]
         )
     assert levels(fit.findings)["grid"] == "pass"
+    assert_same_density(fit)
     risk = calib.propagate(
         "crack-growth", geometry="infinite-plate", uses=[fit], inputs=inputs | {"a_final": "2 mm"}, at=[1e6]
     )

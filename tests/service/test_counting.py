@@ -74,7 +74,6 @@ def test_short_and_long_files_give_the_count_of_their_numbers(tmp_path, size, st
         ("{t},", "has no number"),
         ("{t},inf", "has no number"),
         ("{t},error", "has no number"),
-        ("\n{t},5", "breaks off"),
         ("0,5", "runs backwards"),
     ],
 )
@@ -83,6 +82,14 @@ def test_a_gap_is_refused_at_its_line(tmp_path, size, row, says):
     lines[size - 9] = row.format(t=size - 10)
     (tmp_path / "record.csv").write_text("\n".join(lines) + "\n\n")
     with pytest.raises(InputError, match=f"line {size - 8}: .*{says}"):
+        calib.count(tmp_path / "record.csv")
+
+
+@pytest.mark.parametrize("size", [40, 60_000])
+def test_an_empty_line_is_a_gap_where_no_time_shows_otherwise(tmp_path, size):
+    lines = ["stress [MPa]", *(f"{t % 7}.5" for t in range(size))]
+    (tmp_path / "record.csv").write_text("\n".join([*lines[:-5], "", *lines[-5:]]))
+    with pytest.raises(InputError, match=f"line {size - 3}: the record breaks off"):
         calib.count(tmp_path / "record.csv")
 
 

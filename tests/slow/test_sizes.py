@@ -29,6 +29,17 @@ fit = calib.fit("walker", rates(rows=SIZE))
 began = time.perf_counter()
 fit.to_arviz()
 """,
+    "history": """
+rng = np.random.default_rng(0)
+with open("record.csv", "w") as file:
+    file.write("time [s],stress [MPa]\\n")
+    for start in range(0, SIZE, 100_000):
+        columns = {"time": np.arange(start, start + 100_000) / 100, "stress": rng.normal(20, 9, 100_000).round(3)}
+        pd.DataFrame(columns).to_csv(file, header=False, index=False)
+began = time.perf_counter()
+inputs = {"a0": "1 mm", "a_final": "9 mm", "C": 1e-11, "n": 3}
+calib.propagate("crack-growth", geometry="infinite-plate", history="record.csv", inputs=inputs)
+""",
     "rows": """
 calib.fit("walker", rates())
 saved(rates(rows=SIZE), "rates.csv")
@@ -54,9 +65,11 @@ print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_m
         ("rows", 10**4),
         ("rows", 10**5),
         ("to_arviz", 10**4),
+        ("history", 10**6),
+        ("history", 10**7),
     ],
 )
-def test_memory_stays_under_a_gigabyte(case, size, monkeypatch):
+def test_memory_stays_within_its_limit(case, size, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(ROOT / "tests"))
     done = subprocess.run(
         [sys.executable, "-c", SCRIPT.format(size=size, case=CASES[case])], capture_output=True, text=True
@@ -64,4 +77,4 @@ def test_memory_stays_under_a_gigabyte(case, size, monkeypatch):
     assert done.returncode == 0, done.stderr
     seconds, megabytes = map(float, done.stdout.split())
     print(f"| {case} {size or ''} | {seconds:.1f} s | {megabytes:.0f} MB |")
-    assert megabytes < 1000
+    assert megabytes < (2000 if case == "history" else 1000)

@@ -17,17 +17,17 @@ def counted(points: Array, repeating: bool) -> Spectrum:
         open_one, open_other, weight = residue[:-1], residue[1:], 0.5
     count = np.concatenate([np.ones(len(one)), np.full(len(open_one), weight)])
     one, other = np.concatenate([one, open_one]), np.concatenate([other, open_other])
-    peak, valley = (np.where(turned[one] > turned[other], *ends) for ends in ((one, other), (other, one)))
-    order = np.lexsort((valley, (peak + start) % len(points)))
-    return Spectrum(turned[peak[order]], turned[valley[order]], count[order])
+    at_one, at_other = turned[one], turned[other]
+    peak = np.where(at_one > at_other, one, other)
+    order = np.argsort((peak + start) % len(points) if repeating else peak, kind="stable")
+    return Spectrum(np.maximum(at_one, at_other)[order], np.minimum(at_one, at_other)[order], count[order])
 
 
 def _closed_cycles(points: Array) -> tuple[Array, Array, Array]:
     """The positions of each closed cycle's two ends, and of the turning points that are left."""
     from pylife.stress.rainflow import FourPointDetector, FullRecorder
 
-    changes = np.flatnonzero(np.diff(points, prepend=np.nan) != 0)
-    detector = FourPointDetector(recorder=FullRecorder()).process(points[changes])
+    detector = FourPointDetector(recorder=FullRecorder()).process(points)
     found = detector.recorder.index_from, detector.recorder.index_to, detector.residual_index
-    one, other, residue = (changes[np.asarray(positions, dtype=int)] for positions in found)
+    one, other, residue = (np.asarray(positions, dtype=np.intp) for positions in found)
     return one, other, residue
