@@ -87,6 +87,11 @@ class Geometry(CrackedPart):
         """The yield strength at which the cracked section would collapse, for the failure assessment diagram."""
         return self.net_stress(a, v)
 
+    @property
+    def knees(self) -> Array:
+        """Sizes at which K changes its slope, for a geometry that is not compiled."""
+        return np.empty(0)
+
     def size_at_K(self, K: Numeric, a0: Array, v: Values) -> Array:
         """The first size from a0 on at which the intensity reaches K."""
         raise NotImplementedError

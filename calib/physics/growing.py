@@ -21,7 +21,8 @@ from calib.physics.service.course import (
     Strength,
     at_places,
 )
-from calib.physics.service.rate_curve import RateCurve
+from calib.physics.service.rate_curve import LEAST_LOG_RATE, RateCurve
+from calib.physics.service.refining import refined
 from calib.physics.twin_cracks import Neighbour
 
 type AnyLaw = Law | RateCurve
@@ -66,7 +67,7 @@ class ThroughCrack:
         if isinstance(self.law, Law) and self.geometry.is_compiled:
             return self._by_kernel(self.law, self.ending.K_Ic)
         a_end = self.size_at_K(np.minimum(self.ending.K_Ic, self.law.K_c))
-        sizes = _spaced(self.a0 + 0 * np.isnan(self.law.log_rate(np.ones(()))), a_end, _STEPS)
+        sizes = self._sizes(self.a0 + 0 * np.isnan(self.law.log_rate(np.ones(()))), a_end)
         at_once = np.where(self._is_closed, np.inf, 0 * a_end)
         return np.where(a_end > self.a0, self._spent(sizes).sum(axis=0), at_once), a_end
 
@@ -95,6 +96,21 @@ class ThroughCrack:
         K = self.geometry.greatest_K(_spaced(self.a0, self.a0 + 0.95 * (a_end - self.a0), 16), self.part)
         return np.nan_to_num(np.maximum(K.min(axis=0), 0.02 * K[0]), nan=1.0), np.nan_to_num(K.max(axis=0), nan=1.0)
 
+    def _sizes(self, a0: Array, a_end: Array) -> Array:
+        """Along a new first axis, with more of them at any knee of the law or of the geometry."""
+        sizes, knees = _spaced(a0, a_end, _STEPS), self.geometry.knees
+        if len(knees):
+            own = np.clip(knees.reshape(-1, *[1] * (sizes.ndim - 1)), sizes[0], sizes[-1])
+            sizes = np.sort(np.concatenate([sizes, own]), axis=0)
+        if not (len(knees) or (isinstance(self.law, RateCurve) and self.law.has_threshold)):
+            return sizes
+
+        def log_rate(a: Array) -> Array:
+            K = self.geometry.greatest_K(a.T.reshape(-1, *sizes.shape[1:]), self.part)
+            return np.maximum(self.law.log_rate(np.maximum(K, 0)), LEAST_LOG_RATE).reshape(a.shape[1], -1).T
+
+        return refined(sizes.reshape(len(sizes), -1).T, log_rate, lambda a: a, 5, 4)[0].T.reshape(-1, *sizes.shape[1:])
+
     def _spent(self, sizes: Array) -> Array:
         """In each step between the sizes, which lie along the first axis. By Gauss's two points in ln a."""
         width = np.diff(np.log(sizes), axis=0)
@@ -108,7 +124,7 @@ class ThroughCrack:
         """Every value must be flat. If it `goes_beyond`, it does not stop where the greatest load breaks the part."""
         limit = np.minimum(self.ending.K_Ic, self.law.K_c)
         a0, a_end = np.broadcast_arrays(self.a0 + 0 * np.isnan(self.law.log_rate(np.ones(1))), self.size_at_K(limit))
-        sizes = _spaced(a0, a_end, _STEPS)
+        sizes = self._sizes(a0, a_end)
         if goes_beyond:
             sizes = np.vstack(
                 [sizes, _spaced(a_end, np.maximum(self.size_at_K(BEYOND * limit), a_end), _STEPS_BEYOND)[1:]]

@@ -274,3 +274,27 @@ def test_corrosion_fatigue_under_service_loads(law):
     assert days({"R": 0.1, "frequency": "0.001 Hz"}, **narrow) == pytest.approx(constant, rel=5e-3)
     overloads = {"blocks": blocks((150, 9, 1), (90, 9, 99)), "pass_duration": "1 day"}
     assert days(WHEELER, retardation="wheeler", **overloads) > 1.5 * days({}, **overloads)
+
+
+@pytest.mark.parametrize(
+    ("peaks", "a0", "keys"),
+    [
+        (17 * np.random.default_rng(1).weibull(2, 200_000), 0.002, {}),
+        (30 * np.random.default_rng(1).weibull(2, 20_000), 0.0005, {}),
+        (np.r_[150, np.linspace(29.8, 30.2, 5000)], 0.00312, {}),
+        (np.r_[100, np.full(5000, 30)], 0.00315, {}),
+        (np.r_[100, np.full(5000, 30)], 0.003, {"retardation": "wheeler"}),
+    ],
+)
+def test_cycles_that_pass_their_threshold_on_the_way(peaks, a0, keys):
+    expected = loop.life(loop.centre_crack, loop.nasgro, peaks, 0 * peaks, a0, 0.015)
+    inputs = PANEL | NASGRO | {"a0": f"{a0} m", "a_final": "15 mm"} | (WHEELER | {"wheeler_m": 0} if keys else {})
+    record = history(np.column_stack([0 * peaks, peaks]).ravel())
+    assert life(inputs, history=record, **keys) == pytest.approx(expected, rel=0.02)
+
+
+def test_a_crack_that_does_not_grow_can_still_be_broken():
+    inputs = PANEL | NASGRO | {"K_Ic": f"30 {K}"}
+    assert life(inputs, blocks=blocks((150, 148, 1000), (300, 297, 1))) == pytest.approx(1000)
+    ranges = {"ranges": "Weibull(shape=0.9, scale=12) MPa", "method": "monte-carlo", "samples": 1000, "at": [1e9]}
+    assert life(PANEL | WALKER | {"K_Ic": f"30 {K}", "stress_mean": "-160 MPa"}, **ranges) > 1e14

@@ -202,3 +202,13 @@ def test_a_part_outside_its_solution_is_flagged(geometry, inputs):
 def test_a_pipe_without_a_bore_is_refused():
     with pytest.raises(InputError, match="thicker than half the diameter"):
         risk("pipe-axial-crack", PARIS | PIPE | {"pressure_max": "1 MPa", "diameter": "15 mm"})
+
+
+def test_a_narrow_dip_in_a_table_of_factors_is_seen():
+    sizes, factors = np.array([1, 9.9, 10, 10.1, 40]) / 1e3, [1, 1, 0.1, 1, 1]
+    expected = quad(lambda a: 1e5 / (np.interp(a, sizes, factors) ** 2 * np.pi * a) ** 1.5, 0.001, 0.04, points=sizes)[
+        0
+    ]
+    inputs = PARIS | {"a0": "1 mm", "a_final": "40 mm", "stress_max": "100 MPa"}
+    found = risk("table", inputs, factors={"a [m]": sizes, "Y": factors})
+    assert found.life["median"] == pytest.approx(expected, rel=0.01)

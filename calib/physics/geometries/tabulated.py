@@ -27,6 +27,13 @@ class Tabulated(Geometry):
             )
         return self.factors
 
+    @property
+    def knees(self) -> Array:
+        """The sharpest, if there are many."""
+        sizes, factors = self.rows
+        slopes = np.pad(np.diff(np.log(factors)) / np.diff(sizes), 1)
+        return sizes[np.argsort(-np.abs(np.diff(slopes)) * sizes)[:48]]
+
     def greatest_K(self, a: Array, v: Values) -> Array:
         return np.interp(a, *self.rows) * v["stress_max"] * np.sqrt(np.pi * a)
 

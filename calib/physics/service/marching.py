@@ -10,13 +10,15 @@ import numpy as np
 
 from calib.core.records import Array, Numeric
 from calib.physics.on_demand import compiled
-from calib.physics.service.course import Course, Outcome
+from calib.physics.service.course import ARRESTED, Course, Outcome
 from calib.physics.service.cycle_rates import CycleLaw, cycle_rate
 from calib.physics.service.spectrum import Stretches
 
 RETARDATIONS = ("none", "wheeler", "willenborg")
 _WHEELER, _WILLENBORG = 1, 2
-_MOST_PASSES, _MEASURED = 400, 128
+_MOST_PASSES, _FOLLOWED_IF_LONG = 400, 4
+_PROBED = 128
+"""With more passes than this left, the mean rate is exact enough."""
 # Positions in a state: the tip, the front of the plastic zones, the age, the step of the course, and how it ended.
 TIP, FRONT, AGE, STEP, ENDED = range(5)
 _BROKEN, _AT_END = 1, 2
@@ -31,6 +33,13 @@ class Retardation(NamedTuple):
     zone: float = 0.0
     strength: float = 0.0
     K_th: float = 0.0
+
+
+class Following(NamedTuple):
+    """The last `passes` are taken in order, and the others skipped at the mean rate, with `probes` between skips."""
+
+    passes: int
+    probes: bool
 
 
 class Cracked(NamedTuple):
@@ -53,13 +62,13 @@ def steady_growth(law: CycleLaw, retardation: Array, loads: Stretches, K: Array)
 
 
 def marched(
-    law: CycleLaw, retardation: Array, speed: Array, loads: Stretches, course: Course, followed: int
+    law: CycleLaw, retardation: Array, speed: Array, loads: Stretches, course: Course, following: Following
 ) -> Outcome:
-    """The last `followed` passes are taken in order, and if that is over one, some before. Others are skipped."""
     points = course.points
     ways = np.stack([points.cycles, points.distance, points.K**2, points.usage**2], axis=1)
+    ways[course.last == ARRESTED, DISTANCE, -1] = 1e300  # a crack that has stopped still meets the rest of the pass
     mean_life = course.under_greatest_load().life
-    life, place, ended = compiled(_lives)(law.rows, law.table, retardation, speed, loads, ways, mean_life, followed)
+    life, place, ended = compiled(_lives)(law.rows, law.table, retardation, speed, loads, ways, mean_life, following)
     outcome = course.outcome(life, place, ended != _AT_END)
     return outcome._replace(endings=np.where(np.isinf(life), "", outcome.endings))
 
@@ -88,31 +97,36 @@ def _lives(
     loads: Stretches,
     ways: Array,
     mean_life: Array,
-    followed: int,
+    following: Following,
 ) -> Array:
     found, state = np.zeros((3, len(rows))), np.zeros(5)
     for i in range(len(rows)):
         model, zone, strength, K_th = retardation[i]
         part, way = Cracked(rows[i], table, Retardation(model, zone, strength, K_th), speed[i]), ways[i]
         state[:] = 0.0
-        state[AGE] = _life(part, loads, way, state, mean_life[i], followed) if mean_life[i] < math.inf else mean_life[i]
+        state[AGE] = (
+            _life(part, loads, way, state, mean_life[i], following) if mean_life[i] < math.inf else mean_life[i]
+        )
         step = int(state[STEP])
         found[0, i], found[1, i], found[2, i] = state[AGE], step + _share(way, step, state[TIP]), state[ENDED]
     return found
 
 
-def _life(part: Cracked, loads: Stretches, way: Array, state: Array, mean_life: float, followed: int) -> float:
-    """The mean rate ignores how K rises within a pass. What that adds is measured in a pass before each skip."""
-    in_pass, gain, needs_measure = loads.cycles.sum(), 0.0, followed > 1
-    if mean_life > _MEASURED * in_pass:
-        followed = min(followed, 4)
+def _life(part: Cracked, loads: Stretches, way: Array, state: Array, mean_life: float, following: Following) -> float:
+    """The mean rate ignores how K rises within a pass. A probe, which is one pass in order, measures that `gain`.
+
+    Should the passes run out, the part counts as broken then, which is the safe side.
+    """
+    in_pass, gain = loads.cycles.sum(), 0.0
+    followed = min(following.passes, _FOLLOWED_IF_LONG) if mean_life > _PROBED * in_pass else following.passes
     for done in range(_MOST_PASSES):
         left = (mean_life - _along(way, CYCLES, int(state[STEP]), state[TIP])) / in_pass
         skipped = np.floor(left) - followed + 1
-        if not needs_measure and skipped > 0:
-            _skip(way, state, skipped * in_pass, skipped * in_pass)
-        elif left > _MEASURED + 1 and (done > 0 or part.retardation.model == 0):
-            skipped = np.floor(left - _MEASURED)
+        if not following.probes:
+            if skipped > 0:
+                _skip(way, state, skipped * in_pass, skipped * in_pass)
+        elif left > _PROBED + 1 and (done > 0 or part.retardation.model == 0):  # the first overload is yet to come
+            skipped = np.floor(left - _PROBED)
             _skip(way, state, skipped * in_pass, skipped * in_pass)
         elif done > 1 and skipped > 0:
             skipped = min(skipped, np.floor(left / 3))
@@ -182,9 +196,9 @@ def _through(part: Cracked, loads: Stretches, first: int, last: int, way: Array,
     """Some stretches, or as many of them as the part survives. Steps are of one cycle, or by Simpson's rule."""
     tip, front, age, step, ended = state[TIP], state[FRONT], state[AGE], int(state[STEP]), 0
     for stretch in range(first, last):
-        left, peak_squared, stride = loads.cycles[stretch], max(loads.peak[stretch], 0.0) ** 2, math.inf
+        cycles_left, peak_squared, stride = loads.cycles[stretch], max(loads.peak[stretch], 0.0) ** 2, math.inf
         zone = part.retardation.zone * peak_squared
-        while left > 0:
+        while cycles_left > 0:
             while step < way.shape[1] - 2 and tip >= way[DISTANCE, step + 1]:
                 step += 1
             usage = peak_squared * _along(way, USAGE_SQUARED, step, tip)
@@ -197,14 +211,14 @@ def _through(part: Cracked, loads: Stretches, first: int, last: int, way: Array,
             room, usage_there = way[DISTANCE, step + 1] - tip, peak_squared * way[USAGE_SQUARED, step + 1]
             if usage_there > 1:
                 room *= (1 - usage) / (usage_there - usage)
-            grown, spent = rate * left, left
-            if rate > 0 and left > 1:
+            grown, spent = rate * cycles_left, cycles_left
+            if rate > 0 and cycles_left > 1:
                 grown, spent, stride = _stride(
-                    part, loads, stretch, way, step, tip, front, rate, left, min(room, stride)
+                    part, loads, stretch, way, step, tip, front, rate, cycles_left, min(room, stride)
                 )
                 if spent > 1:
                     front = max(front, tip + grown + zone * _along(way, K_SQUARED, step, tip + grown))
-            tip, age, left = tip + grown, age + spent, left - spent
+            tip, age, cycles_left = tip + grown, age + spent, cycles_left - spent
         if ended:
             break
     state[TIP], state[FRONT], state[AGE], state[STEP], state[ENDED] = tip, front, age, step, ended
@@ -219,21 +233,21 @@ def _stride(
     tip: float,
     front: float,
     rate: float,
-    left: float,
+    cycles_left: float,
     most: float,
 ) -> tuple[float, float, float]:
     """The growth and the cycles of a step over which the rate changes little, and the longest next step."""
-    grown = min(most, rate * left)
+    grown = min(most, rate * cycles_left)
     while grown > rate:
         at_end = _rate(part, loads, stretch, math.sqrt(_along(way, K_SQUARED, step, tip + grown)), front - tip - grown)
-        if abs(at_end / rate - 1) < 1e-3 and grown == rate * left:
-            return (rate + at_end) / 2 * left, left, math.inf
-        if 0.75 < at_end / rate < 1.33:
+        if abs(at_end / rate - 1) < 1e-3 and grown == rate * cycles_left:
+            return (rate + at_end) / 2 * cycles_left, cycles_left, math.inf
+        if 0.75 < at_end / rate < 1.33:  # Simpson's rule is then good to 1e-5
             middle = tip + grown / 2
             at_middle = _rate(part, loads, stretch, math.sqrt(_along(way, K_SQUARED, step, middle)), front - middle)
             spent = grown * (1 / rate + 4 / at_middle + 1 / at_end) / 6
             if spent < math.inf:
                 longest = grown * min(0.2 / abs(math.log(at_end / rate)), 1e6)
-                return grown * min(left / spent, 1.0), min(spent, left), longest
+                return grown * min(cycles_left / spent, 1.0), min(spent, cycles_left), longest
         grown /= 3
     return rate, 1.0, 4 * rate

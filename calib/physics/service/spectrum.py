@@ -86,16 +86,33 @@ class Spectrum:
 
     @cached_property
     def stretches(self) -> "Stretches":
+        return self._stretches(_CLASSES_IN_STRETCH, 0)
+
+    @cached_property
+    def fine_stretches(self) -> "Stretches":
+        """For a law with a threshold, under which the few greatest cycles of a stretch may do all its growth."""
+        return self._stretches(4 * _CLASSES_IN_STRETCH, 12)
+
+    def _stretches(self, classes_in_each: int, kept_apart: int) -> "Stretches":
         starts = self.stretch_starts
         if len(starts) == len(self.count):
             return self.run_by_run
         parts = [self.part(slice(*ends)) for ends in zip(starts, [*starts[1:], None], strict=True)]
-        classes = [condensed(part, _CLASSES_IN_STRETCH) for part in parts]
+        classes = [part._with_greatest_apart(classes_in_each, kept_apart) for part in parts]
         high, low, count = (np.concatenate(x) for x in zip(*((c.high, c.low, c.count) for c in classes), strict=True))
         first = np.cumsum([0, *(len(own.high) for own in classes)])
         cycles, peaks = np.add.reduceat(self.count, starts), np.maximum.reduceat(self.high, starts)
         share = count / np.repeat(cycles, np.diff(first))
         return Stretches(cycles, peaks / self.peak, first, high / self.peak, log_range(high, low), share)
+
+    def _with_greatest_apart(self, most: int, kept_apart: int) -> "Spectrum":
+        if len(self.count) <= most + kept_apart:
+            return self
+        order = np.argsort(self.low - self.high)
+        apart, rest = self.part(order[:kept_apart]), condensed(self.part(order[kept_apart:]), most)
+        return Spectrum(
+            np.append(apart.high, rest.high), np.append(apart.low, rest.low), np.append(apart.count, rest.count)
+        )
 
     @cached_property
     def run_by_run(self) -> "Stretches":

@@ -1,7 +1,7 @@
 """From a study's keys to the loading of a fatigue crack, for every failure model that has one."""
 
 from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from calib.calibration.model import ModelBase
 from calib.core.errors import InputError
@@ -47,6 +47,11 @@ class CyclicKeys:
         return cls(
             loading, service, [*service.inputs, *retarding], idle_in_retardation(name, given), cost, is_synthetic
         )
+
+    def unretarded(self) -> "CyclicKeys":
+        if not isinstance(self.loading, Repeating):
+            return self
+        return replace(self, loading=replace(self.loading, retardation="none"))
 
     @property
     def in_pass(self) -> float | None:

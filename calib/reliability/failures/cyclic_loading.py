@@ -13,9 +13,9 @@ from calib.physics.growing import AnyLaw
 from calib.physics.growth import NO_LIMIT, Law
 from calib.physics.service.course import Course, Outcome
 from calib.physics.service.cycle_rates import NO_TABLE, RATIOS, CycleLaw
-from calib.physics.service.marching import marched, retardation_rows, steady_growth
+from calib.physics.service.marching import Following, marched, retardation_rows, steady_growth
 from calib.physics.service.rate_curve import RateCurve
-from calib.physics.service.spectrum import Classes
+from calib.physics.service.spectrum import Classes, Stretches
 from calib.reliability.failure import count_of, some
 from calib.reliability.failures.growth_laws import fatigue_law
 from calib.reliability.failures.loading import Conditions, KRange, Loading
@@ -89,7 +89,11 @@ class Cyclic(Loading):
         """`law` is at each class of the `cycles`. The first class to pass its threshold sets that of the curve."""
         K_th = np.min(np.where(cycles.share > 0, law.K_th / cycles.high, NO_LIMIT), axis=-1)
         low, high, K_th, K_c = (np.broadcast_to(np.ravel(x), count_of(v)) for x in (*K_range(), K_th, law.K_c))
-        curve = RateCurve.sampled(growth, (low, high), K_th, self.pole(K_c), points)
+        # Every other class makes a knee where it passes its own threshold.
+        knees = (2 if self.classes > 64 else 4) if np.any(law.K_th) and self.classes > 1 else 0
+        curve = RateCurve.sampled(
+            growth, (low, high), K_th, self.pole(K_c), min(points, 48) if knees else points, knees
+        )
         return curve._replace(K_c=K_c).each(lambda x: _as_parts(x, v))
 
     def pole(self, K_c: Array) -> Array:
@@ -151,8 +155,12 @@ class Repeating(InService):
     retardation: str = "none"
 
     @property
-    def is_never_settled(self) -> bool:
+    def is_retarded(self) -> bool:
         return self.retardation != "none" and self._has_order
+
+    @property
+    def is_never_settled(self) -> bool:
+        return self.is_retarded
 
     @property
     def _has_order(self) -> bool:
@@ -164,7 +172,7 @@ class Repeating(InService):
         return Cycles.of(*extremes, own.count / spectrum.cycles, spectrum.peak if sign > 0 else -spectrum.trough)
 
     def law(self, model: ModelBase, v: Values, role: str, K_range: KRange) -> AnyLaw:
-        if not self.is_never_settled:
+        if not self.is_retarded:
             return self.mixed_law(model, v, role, K_range)
         each, rows = self.cycle_law(model, v, role), retardation_of(self.retardation, v)
         runs, cycles = self.service.spectrum.run_by_run, self.cycles(v, are_few=True)
@@ -177,7 +185,7 @@ class Repeating(InService):
 
     def outcome(self, course: Course, model: ModelBase, v: Values, role: str) -> Outcome:
         mean, spectrum = course.under_greatest_load(), self.service.spectrum
-        if self.is_never_settled:
+        if self.is_retarded:
             return self._in_order(course, model, v, role)
         if (few := np.flatnonzero(~self.is_settled(mean.life))).size:
             ordered = self._in_order(course.some(few), model, some(v, few), role)
@@ -188,17 +196,29 @@ class Repeating(InService):
         return mean
 
     def _in_order(self, course: Course, model: ModelBase, v: Values, role: str) -> Outcome:
-        spectrum, law, is_retarded = self.service.spectrum, self.cycle_law(model, v, role), self.is_never_settled
-        loads, speed = spectrum.run_by_run if is_retarded else spectrum.stretches, np.ones(len(law.rows))
-        if len(loads.cycles) < len(spectrum.count):  # its few classes must do the damage of the whole pass
-            cycles = self.cycles(v, are_few=False)
-            K = course.points.at(course.under_greatest_load().place[:, None] / 2).K
-            wanted = law.rates(K, cycles.high, np.log(1 - cycles.R), cycles.share, summed=True)
-            found = steady_growth(law, retardation_rows(len(K)), loads, K)
-            speed = np.clip(np.nan_to_num(wanted / found, nan=1.0), 0.8, 1.25)[:, 0]
-        # Under a power law, whole passes do the same in any order.
-        followed = 16 if is_retarded else 1 if is_power_law(model) else int(np.clip(256 // len(loads.cycles), 2, 16))
-        return marched(law, retardation_of(self.retardation, v), speed, loads, course, followed)
+        spectrum, law = self.service.spectrum, self.cycle_law(model, v, role)
+        retardation, speed = retardation_of(self.retardation, v), np.ones(len(law.rows))
+        if self.is_retarded:
+            return marched(law, retardation, speed, spectrum.run_by_run, course, Following(16, True))
+        loads = spectrum.stretches if is_power_law(model) else spectrum.fine_stretches
+        is_condensed = len(loads.cycles) < len(spectrum.count)
+        if is_power_law(model):  # whole passes then do the same in any order
+            following = Following(1, False)
+        else:
+            following = Following(int(np.clip(256 // len(loads.cycles), 2, 16)), not is_condensed)
+        if is_condensed:
+            speed = self._speed(course, law, loads, v, following.passes)
+        return marched(law, retardation, speed, loads, course, following)
+
+    def _speed(self, course: Course, law: CycleLaw, loads: Stretches, v: Values, passes: int) -> Array:
+        """The factor that makes condensed stretches do the growth of a whole pass, amid the passes followed."""
+        life, points, cycles = course.under_greatest_load().life, course.points, self.cycles(v, are_few=False)
+        amid = life - np.minimum(life, passes * self.service.spectrum.cycles) / 2
+        K = points.at(points.place_of(points.cycles, amid)[:, None]).K
+        wanted = law.rates(K, cycles.high, np.log(1 - cycles.R), cycles.share, summed=True)
+        ratio = (wanted / steady_growth(law, retardation_rows(len(K)), loads, K))[:, 0]
+        # Stretches are the more exact where only the few greatest cycles grow, so they are never slowed by much.
+        return np.where(np.isfinite(ratio), np.maximum(ratio, 0.95), 1.0)
 
 
 @dataclass(frozen=True)

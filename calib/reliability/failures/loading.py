@@ -60,6 +60,7 @@ class Loading:
 
     @property
     def is_never_settled(self) -> bool:
+        """Whether every life needs its course, so that the mean life is not worth finding first."""
         return False
 
     def outcome(self, course: Course, model: ModelBase, v: Values, role: str) -> Outcome:

@@ -106,7 +106,9 @@ class Service:
 
     def greatest(self, v: Values) -> tuple[Array, Array]:
         if self.ranges:
-            return self.applied(v, self.ranges.greatest, 0.0)
+            # It is only a reference, and must open the crack if any cycle can.
+            (high, low), top = self.applied(v, self.ranges.greatest, 0.0), self.applied(v, self.spectrum.peak, 0.0)[0]
+            return (np.maximum(high, np.minimum((high - low) / 20, top)) if self.level == MEAN.name else high), low
         return self.applied(v, self.spectrum.peak, self.spectrum.trough)
 
 
