@@ -14,8 +14,8 @@ from calib.core.errors import InputError, listed
 from calib.core.records import Array, Finding
 from calib.tables.grid import Grid
 from calib.tables.header_rows import numeric_columns
-from calib.tables.headers import identifier, key, readings
-from calib.tables.long_records import Points, as_times, head_of, whole_record
+from calib.tables.headers import identifier, key, known_columns, readings, split_header
+from calib.tables.long_records import Beside, Points, head_of, whole_record
 from calib.tables.matching import NoColumn, match_columns, position_named
 from calib.tables.options import AS_IT_IS, Reading
 from calib.tables.selection import selected
@@ -25,7 +25,19 @@ from calib.tables.values import Understood, check_values, converted
 
 MEASURES = ("stress", "load", "pressure")
 _LOADS = [Column(name, OR_RELATIVE, required=False) for name in MEASURES]
-_CLOCKS = ("time", "t", "timestamp", "datetime", "date", "elapsedtime", "zeit", "point", "sample")
+_CLOCKS = ("time", "t", "timestamp", "datetime", "date", "elapsedtime", "elapsed", "seconds", "zeit", "point", "sample")
+_SERIES = ("history", "channel", "sensor", "gauge")
+_OF_CYCLES = {
+    "stress_max",
+    "stress_min",
+    "load_max",
+    "load_min",
+    "pressure_max",
+    "pressure_min",
+    "R",
+    "cycles",
+    "count",
+}
 _SPIKE = 4
 _FILL = "Fill the gap, or take it out if the loads in it were like the rest."
 
@@ -60,39 +72,62 @@ def read_history(data: Any, reading: Reading, prefer: str = "") -> History:
     data = _as_table(data)
     head = None if reading.sheet else head_of(data)
     found, column = _understood(head or candidates(data, reading.sheet)[0], reading, prefer)
-    clock = _clock(found.grid, reading)
-    record = whole_record(data, found, column, clock, reading) if head else None
+    is_named = bool(reading.columns.get(column.name))
+    if not is_named:
+        _refuse_cycles(found.grid, found.header(column.name))
+    series = next((i for i, header in enumerate(found.grid.headers) if key(header) in _SERIES), None)
+    beside = Beside(_clock(found.grid, reading), series)
+    clock = beside.clock
+    record = whole_record(data, found, column, beside, reading) if head else None
     if head and not record:  # its layout is one that only the general reader knows
         found, column = _understood(candidates(data)[0], reading, prefer)
-    points = record or _short_record(found, column, clock, reading)
+    points = record or _short_record(found, column, beside, reading)
     source, header = found.grid.source, found.header(column.name)
+    if len(points.series) > 1:
+        raise InputError(f"{source} has several records: {listed(sorted(points.series))}. Pick one with `where`.")
     _refuse_gaps(points, source, header, found.grid.headers[clock] if clock is not None else "")
     loads = points.loads[points.kept]
     if not len(loads):
         raise InputError(f"{source}: no row meets `where`. Values are compared in m, MPa, MN and s.")
     _refuse_other_faults(loads, source, f"'{header}'")
-    is_named = found.matches[column.name].stated and column.name in reading.columns
+    if not is_named and len(loads) > 10 and np.all(loads[1:] > loads[:-1]):
+        raise InputError(f"{source}: '{header}' only rises, like a time. Name the column of loads with `columns`.")
     measure = column.name if is_named else measure_named(header)
     notes = (*found.grid.notes, *_spikes(loads, points.lines[points.kept], source))
+    if clock is not None and points.times is not None and np.isnan(points.times).mean() >= 0.5:
+        message = (
+            f"'{found.grid.headers[clock]}' of {source} cannot be read as times, so nothing shows that it has no gap."
+        )
+        remedy = f"Write them as numbers or ISO dates, or hide them with {setting('columns', {'time': ''})}."
+        notes += (Finding("gaps", "warn", message, remedy),)
     return History(loads, found.conversions[column.name].unit, measure, found.grid.synthetic, notes)
 
 
 def histories_by_name(data: Any, reading: Reading) -> dict[str, History]:
     """Those that a column `history` tells apart. A table without that column has one, with an empty name."""
     data = _as_table(data)
-    grid = _understood((None if reading.sheet else head_of(data)) or candidates(data, reading.sheet)[0], reading, "")[
-        0
-    ].grid
+    head = None if reading.sheet else head_of(data)
+    grid = _understood(head or candidates(data, reading.sheet)[0], reading, "")[0].grid
     if (position := position_named(grid, "history")) is None:
         return {"": read_history(data, reading)}
-    whole = _understood(candidates(data, reading.sheet)[0], reading, "")
-    table = converted(whole[0], [whole[1]], reading.decimal)[0]
+    whole, loads = _understood(candidates(data, reading.sheet)[0], reading, "")
+    table = converted(whole, [loads], reading.decimal)[0]
     column, kept = identifier(grid.headers[position]), selected(table, reading.where)
     found = {}
     for value in dict.fromkeys(table[column][kept].tolist()):
         where = f"{column} == {value!r}" + (f" and ({reading.where})" if reading.where else "")
         found[label(value)] = read_history(data, replace(reading, where=where))
     return found
+
+
+def _refuse_cycles(grid: Grid, header: str) -> None:
+    """A row for each cycle or block would be counted as one point."""
+    names_a_size = re.search("max|min|ampl|range|mean", key(split_header(header)[0]).replace("nominal", ""))
+    if names_a_size or known_columns(name for name in grid.headers if len(name) > 1 or name == "R") & _OF_CYCLES:
+        raise InputError(
+            f"{grid.source} looks like a table of cycles, and not of loads in time. Give it as `blocks`. If it is a "
+            f"history, name its column of loads, as in {setting('columns', {'stress': header})}."
+        )
 
 
 def _refuse_other_faults(loads: Array, source: str, column: str) -> None:
@@ -178,12 +213,11 @@ def _clock(grid: Grid, reading: Reading) -> int | None:
     return None if "time" in reading.columns else next(found, None)
 
 
-def _short_record(found: Understood, column: Column, clock: int | None, reading: Reading) -> Points:
+def _short_record(found: Understood, column: Column, beside: Beside, reading: Reading) -> Points:
     table, bounds = converted(found, [column], reading.decimal)
     kept = selected(table, reading.where)
     check_values(table, kept & (bounds[column.name] != ""), column, found.cells(column.name), bounds[column.name])
-    times = None if clock is None else as_times(np.array(found.grid.cells[clock]))
-    return Points(table[column.name], table[LINE], kept, times)
+    return beside.points(table[column.name], table[LINE], kept, lambda place: np.array(found.grid.cells[place]))
 
 
 def _refuse_gaps(points: Points, source: str, header: str, clock: str) -> None:

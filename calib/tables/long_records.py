@@ -3,11 +3,12 @@
 import codecs
 import io
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import islice, product
+from functools import partial
+from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,7 +18,7 @@ from calib.core.expressions import parse_expression
 from calib.core.records import Array
 from calib.core.units import conversion
 from calib.tables.grid import Grid
-from calib.tables.headers import identifier, split_header
+from calib.tables.headers import identifier, key, split_header, words
 from calib.tables.options import Reading
 from calib.tables.selection import selected
 from calib.tables.sources import candidates
@@ -36,6 +37,18 @@ class Points:
     lines: Array
     kept: Array
     times: Array | None
+    series: set[str]
+
+
+class Beside(NamedTuple):
+    """The positions of the columns, if there are such, that give the time and that name the record."""
+
+    clock: int | None
+    series: int | None
+
+    def points(self, loads: Array, lines: Array, kept: Array, cells: Callable[[int], Array]) -> Points:
+        names = set() if self.series is None else set(map(str, set(cells(self.series)[kept])))
+        return Points(loads, lines, kept, None if self.clock is None else as_times(cells(self.clock)), names)
 
 
 def as_times(cells: Array) -> Array:
@@ -50,12 +63,16 @@ def as_times(cells: Array) -> Array:
     return (dates - pd.Timestamp(0, tz="UTC")).dt.total_seconds().to_numpy()
 
 
-def _numbers(cells: Array, mark: str = ",") -> Array:
+def _numbers(cells: Array, mark: str = "") -> Array:
+    """A cell with the other decimal mark is no number. Without a `mark`, either will do."""
     import pandas as pd
 
     if cells.dtype.kind in "iuf":
         return cells.astype(float)
-    text = pd.Series(cells).astype(str).str.replace(mark, ".").str.replace("−", "-")
+    text = pd.Series(cells).astype(str).str.replace("−", "-")
+    if mark == ",":
+        text = text.str.replace(".", "?")
+    text = text.str.replace(",", "." if mark != "." else "?")
     return pd.to_numeric(text, errors="coerce").to_numpy(dtype=float)
 
 
@@ -86,47 +103,64 @@ def _opened(path: Path) -> io.TextIOBase:
     return path.open(encoding="utf-8-sig" if is_utf8 else "cp1252", errors="replace")
 
 
-def whole_record(data: Any, head: Understood, column: Column, clock: int | None, reading: Reading) -> Points | None:
+def whole_record(data: Any, head: Understood, column: Column, beside: Beside, reading: Reading) -> Points | None:
     """None unless pandas finds the same numbers in the head as the general reader did."""
     import pandas as pd
 
     grid, table = head.grid, converted(head, [column], reading.decimal)[0]
-    place, convert = head.matches[column.name].position, head.conversions[column.name]
-    offsets = np.array(grid.lines) - grid.lines[0]
-    for chunks, mark in _ways_to_read(data, grid):
-        parts: list[Points] = []
-        line = grid.lines[0]
+
+    def loads_in(chunk: Any, mark: str) -> Array:
+        return head.conversions[column.name](
+            _numbers(chunk.iloc[:, head.matches[column.name].position].to_numpy(), mark)
+        )
+
+    def agrees(chunks: Callable[[], Iterator[Any]], mark: str) -> bool:
         try:
-            for chunk in chunks:
-                loads = convert(_numbers(chunk.iloc[:, place].to_numpy(), mark))
-                if not parts and not np.allclose(loads[offsets], table[column.name], 1e-9, 0, equal_nan=True):
-                    break
-                lines, line = line + np.arange(len(chunk)), line + len(chunk)
-                limits.within(line // 2, limits.HISTORY_POINTS, f"lines in {grid.source}", "Keep its turning points.")
-                is_filled = chunk.notna().any(axis=1).to_numpy() | hasattr(data, "iloc")
-                chunk, loads, lines = chunk[is_filled], loads[is_filled], lines[is_filled]
-                kept = _kept(chunk, {column.name: loads, LINE: lines}, grid, table, reading.where, mark)
-                times = None if clock is None else as_times(chunk.iloc[:, clock].to_numpy())
-                parts.append(Points(loads, lines, kept, times))
-        except (pd.errors.ParserError, IndexError) as error:
-            if parts:
-                raise InputError(
-                    f"{grid.source}: soon after line {line}, a row has more cells than the first. Mend it."
-                ) from error
-        if parts:
-            return _joined(parts)
-    return None
+            found = loads_in(next(chunks()), mark)[np.array(grid.lines) - grid.lines[0]]
+        except (pd.errors.ParserError, IndexError):
+            return False
+        return np.allclose(found, table[column.name], 1e-9, 0, equal_nan=True)
+
+    if not (way := next((way for way in _ways_to_read(data, grid, reading.decimal) if agrees(*way)), None)):
+        return None
+    (chunks, mark), parts, line = way, [], grid.lines[0]
+    try:
+        for chunk in chunks():
+            lines, line = line + np.arange(len(chunk)), line + len(chunk)
+            limits.within(line // 2, limits.HISTORY_POINTS, f"lines in {grid.source}", "Keep its turning points.")
+            is_filled = chunk.notna().any(axis=1).to_numpy() | hasattr(data, "iloc")
+            rows, lines = chunk[is_filled], lines[is_filled]
+            _refuse_summary(rows, lines, grid.source)
+            loads = loads_in(rows, mark)
+            kept = _kept(rows, {column.name: loads, LINE: lines}, grid, table, reading.where, mark)
+            parts.append(beside.points(loads, lines, kept, partial(_cells, rows)))
+    except pd.errors.ParserError:
+        raise InputError(
+            f"{grid.source}: soon after line {line}, a row has more cells than the first. Mend it."
+        ) from None
+    return _joined(parts)
 
 
-def _ways_to_read(data: Any, grid: Grid) -> Iterator[tuple[Iterator[Any], str]]:
-    """Chunks whose columns are the grid's, under each separator and decimal mark in turn."""
+def _cells(rows: Any, place: int) -> Array:
+    return rows.iloc[:, place].to_numpy()
+
+
+def _refuse_summary(rows: Any, lines: Array, source: str) -> None:
+    for line, cells in zip(lines[-6:], rows.tail(6).to_numpy(), strict=True):
+        if any(isinstance(cell, str) and key(cell) in words("summary") for cell in cells[:1]):
+            raise InputError(f"{source}, line {line}: this row looks like a summary of the others. Delete it.")
+
+
+def _ways_to_read(data: Any, grid: Grid, decimal: str | None) -> Iterator[tuple[Callable[[], Iterator[Any]], str]]:
+    """A source of chunks whose columns are the grid's, under each separator and decimal mark in turn."""
     if hasattr(data, "iloc"):
         whole = data.reset_index() if len(grid.headers) > data.shape[1] else data
-        yield (whole.iloc[start : start + _AT_ONCE] for start in range(0, len(whole), _AT_ONCE)), "."
+        yield lambda: (whole.iloc[at : at + _AT_ONCE] for at in range(0, len(whole), _AT_ONCE)), decimal or "."
         return
-    for separator, mark in product(["\t", ";", ",", "|", r"\s+"], ".,"):
-        if separator != mark:
-            yield _chunks(Path(data), grid, separator, mark), mark
+    for separator in ("\t", ";", ",", "|", r"\s+"):
+        # Beside semicolons a point may group thousands, so it is a decimal point only if the head shows that.
+        for mark in (decimal or (",." if separator == ";" else ".,")).replace(separator, ""):
+            yield partial(_chunks, Path(data), grid, separator, mark), mark
 
 
 def _chunks(path: Path, grid: Grid, separator: str, mark: str) -> Iterator[Any]:
@@ -162,4 +196,6 @@ def _joined(parts: list[Points]) -> Points:
         np.concatenate([getattr(part, name) for part in parts]) for name in ("loads", "lines", "kept")
     )
     times = [part.times for part in parts if part.times is not None]
-    return Points(loads, lines, kept, np.concatenate(times) if times else None)
+    return Points(
+        loads, lines, kept, np.concatenate(times) if times else None, set().union(*(part.series for part in parts))
+    )

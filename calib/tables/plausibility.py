@@ -14,6 +14,7 @@ from calib.tables.table import COUNT, Column, Table, label
 def review(table: Table, wanted: Sequence[Column], unread: Sequence[str]) -> Iterator[Finding]:
     for name, unit in ((name, unit) for name, unit in table.units.items() if name not in unread):
         entry = measure_of(table) if name == "stress" else name
+        entry = "load_max" if (name, unit) == ("stress_max", "MN") else entry
         low, high = vocabulary().get(entry, {}).get("plausible", (0, np.inf))
         sizes = np.abs(table[name][np.isfinite(table[name]) & (table[name] != 0)])
         if sizes.size and not low <= (typical := float(np.median(sizes))) <= high:

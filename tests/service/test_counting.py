@@ -143,3 +143,30 @@ def test_a_few_classes_do_the_damage_of_many_cycles(power):
     for damage in (walker, plain):
         exact = damage(spectrum.high, spectrum.low, spectrum.count)
         assert damage(classes.high, classes.low, classes.count) == pytest.approx(exact, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("columns", "says"),
+    [
+        ({"stress_max [MPa]": [150, 170, 160], "stress_min [MPa]": 0}, "table of cycles"),
+        ({"stress [MPa]": [150, 170, 160], "cycles": 9}, "table of cycles"),
+        ({"stress [MPa]": [1, 9] * 3, "channel": ["A", "B"] * 3}, "several records"),
+        ({"stress [MPa]": [1, 9] * 3000, "history": np.repeat(["A", "B"], 3000)}, "several records"),
+        ({"Dauer": np.arange(20), "Ch1": ["1.5 V", "2 V"] * 10}, "only rises"),
+    ],
+)
+def test_a_table_that_is_not_one_history_is_refused(columns, says):
+    with pytest.raises(InputError, match=says):
+        calib.count(pd.DataFrame(columns))
+
+
+@pytest.mark.parametrize(("last", "says"), [("x;1.250", "has no number"), ("Max;900", "summary")])
+def test_the_end_of_a_long_file_is_checked_too(tmp_path, last, says):
+    (tmp_path / "long.csv").write_text("note;load [N]\n" + "x;100\nx;900\n" * 30_000 + last)
+    with pytest.raises(InputError, match=says):
+        calib.count(tmp_path / "long.csv")
+
+
+def test_times_that_cannot_be_read_are_said_to_be_unchecked():
+    frame = pd.DataFrame({"time": ["3/4/20 1pm", "3/4/20 2pm", "3/4/20 3pm"], "stress [MPa]": [1, 9, 2]})
+    assert [finding.code for finding in calib.count(frame).attrs["findings"]] == ["gaps"]
