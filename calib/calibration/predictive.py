@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from calib.core.records import OK, Array, Data, Values
 from calib.tables.frames import table_frame
 from calib.tables.options import Reading
 from calib.tables.reader import read_checked
+from calib.tables.sources import beside
 from calib.tables.table import SPECIMEN, Table, numbered
 
 if TYPE_CHECKING:
@@ -122,14 +124,21 @@ def predict(fit: Fitted, conditions: Any, same_specimen: bool, reading: Reading,
         wanted.append(replace(SPECIMEN, required=True))
     table = read_checked(conditions, wanted, reading)
     model.refuse_unlike(table)
-    d = model.prepare(model.asked(table))
+    d = model.prepare(model.with_files(table, partial(beside, conditions)).asked(table))
     d = {name: values for name, values in d.items() if name not in ("y", "censor")} | {"row": np.arange(table.rows)}
     if same_specimen:
         d["specimen"] = _known_specimens(fit, table)
     frame = table_frame(table)
-    for name, values in zip(QUANTILES, quantiles(fit, d, list(QUANTILES.values()), same_specimen), strict=True):
+    levels, chances = (
+        list(QUANTILES.values()),
+        model.predicted_chance(fit.thinned(max(200, 4_000_000 // table.rows)), d),
+    )
+    if chances is not None and same_specimen:
+        raise InputError("this fit predicts for new specimens only. Leave out same_specimen.")
+    found = quantiles(fit, d, levels, same_specimen) if chances is None else np.quantile(chances, levels, axis=0)
+    for name, values in zip(QUANTILES, found, strict=True):
         frame[name] = values
-    frame["unit"] = model.response_unit(fit.table)
+    frame["unit"] = model.response_unit(fit.table) if chances is None else "probability"
     frame["extrapolated"] = outside_calibration(fit, table) if fit.table.rows else "unknown"
     frame["bias_corrected"] = "factor" in fit.draws
     frame["status"] = status if fit.status == OK else fit.status

@@ -21,6 +21,10 @@ class Presentation:
         """What this model's user should know about this fit."""
         return iter(())
 
+    def review_held_out(self, table: Table, p: Values) -> Iterator[Finding]:
+        """Checks of its own, on rows that it was not fitted to."""
+        return iter(())
+
     def estimates(self, table: Table, p: Values) -> Figures:
         """Further results, for `results.json`. Lists of records are also shown as tables."""
         return {}

@@ -25,10 +25,12 @@ class Effort:
 class Traits:
     is_measuring_error: ClassVar[bool] = False
     """It describes differences between readings: it serves other fits, has no bias, and claims no shape of scatter."""
-    is_a_bias: ClassVar[bool] = False
-    """It is itself a correction, so a validation judges it and adds none."""
+    takes_no_bias: ClassVar[bool] = False
+    """A validation judges it and adds no correction: it is one itself, or a factor on its response means nothing."""
     known_beforehand: ClassVar[Sequence[str]] = ()
     """Parameters whose priors come from other data, and which these are not meant to narrow."""
+    scatter_of_limit: ClassVar[Mapping[str, int]] = {}
+    """Scatter that moves a limit, so that no factor on life can stand for it: each parameter with its noise."""
     unshown_settings: ClassVar[Sequence[str]] = ()
     """Those that are too long for `results.json`."""
     needs_validation: ClassVar[bool] = True
@@ -85,6 +87,10 @@ class Traits:
     def reaches_zero(self, p: Values, d: Data) -> bool:
         """True if these rows, or the model at `p`, come so near zero that a bias by a factor would misread them."""
         return False
+
+    def predicted_chance(self, p: Values, d: Data) -> Array | None:
+        """If what users ask of it is a probability, and not its response: that, for each draw and row."""
+        return None
 
     def observations(self, table: Table) -> Table:
         """One row for each term of the likelihood."""

@@ -48,7 +48,8 @@ def assemble(
     if tests:
         options, with_scatter = _under_tests(fit_of(tests), options), False
     used, for_inputs, options = _sorted_fits(kind.roles(settings), uses, by_role, options)
-    failure = _failure_model(kind, {**settings, "has_life_bias": bool(tests)}, used, options)
+    slowing = fit_of(tests).definition.settings["slowing"] if tests else 1.0
+    failure = _failure_model(kind, {**settings, "tested_slowing": slowing}, used, options)
     fitted_names = {role: list(draws_of(source)) for role, source in used.items()}
     names = Names.of(failure, fitted_names)
     given = read_inputs(failure, used | for_inputs, names, options)
@@ -98,6 +99,7 @@ def _normals(failure: FailureModel, factors: Sequence[Factor], inputs: Inputs, w
     scattered = [normal for factor in factors for normal in factor.normals]
     normals = list(dict.fromkeys([*scattered, *failure.normals({factor.role: factor.source for factor in factors})]))
     held = [] if with_scatter else [name for name in normals if name.rpartition(" of ")[2] in failure.models]
+    held = [name for name in held if name not in failure.normals_of_limits()]
     inputs.held = dict.fromkeys(held, 0.0)
     return [name for name in normals if name not in held]
 

@@ -56,6 +56,7 @@ class Stored(TypedDict):
     by_role: bool
     tables: dict[str, object]
     histories: dict[str, Figures]
+    has_files: bool
     synthetic: bool
 
 
@@ -151,6 +152,7 @@ def _stored(kind: type[FailureModel], keys: Given, uses: Any) -> Stored:
         "by_role": isinstance(uses, Mapping),
         "tables": {name: table for name, (table, _) in tables.items()},
         "histories": histories,
+        "has_files": not histories,
         "synthetic": any(is_synthetic for _, is_synthetic in tables.values()),
     }
 
@@ -190,26 +192,23 @@ def loads_from(stored: Any) -> ServiceLoads:
 
 
 def with_histories(settings: Any, table: Table, locate: Callable[[str], Path]) -> Figures:
-    """Without the key `history`, the cells of that column are files."""
+    """Without the key `history`, the cells of that column are files. One that is stored already need not be found."""
     stored: Stored = settings["stored"]
-    if stored["histories"] or HISTORY.name not in table:
+    if not stored["has_files"] or HISTORY.name not in table:
         return dict(settings)
-    histories = {}
+    histories = dict(stored["histories"])
     for name, rows in table.groups(HISTORY.name).items():
         with place(table.lines(rows[:1])):
             try:
                 path = locate(name)
             except InputError as error:
+                if name in histories:
+                    continue
                 remedy = f"If it names a history within a table, give that as {setting(HISTORY.name, 'FILE')}."
                 raise InputError(f"{error} {remedy}") from None
-            histories[name] = one_history(path)
+            found, *others = _histories(path).values()
+            if others:
+                raise InputError(f"{name} has several histories. Give it as the key `history`, and name them here.")
+            if histories.setdefault(name, found)["spectrum"] != found["spectrum"]:
+                raise InputError(f"{name} differs from the history of that name that was fitted. Rename it.")
     return {**settings, "stored": stored | {"histories": histories}}
-
-
-def one_history(path: Path) -> Figures:
-    found = _histories(path)
-    if len(found) > 1:
-        raise InputError(
-            f"{path.name} has several histories. Give it as the key `history`, and name them in the column."
-        )
-    return next(iter(found.values()))

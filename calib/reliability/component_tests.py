@@ -1,16 +1,21 @@
-"""Run a failure model for each test of a component, for the fit of its bias."""
+"""Run a failure model for each test of a component, for the fit of its bias.
+
+For one test, ln life = centre + by_draw[fits' draw] + on_grid[learnt inputs] + of_inputs · Normal(0, 1). The mean of
+`by_draw` over the tests is that draw's level. Its spread is the prior of `fit_error`; `Excess` fits it.
+"""
 
 import base64
 import json
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from calib.calibration.models.component import OF_FITS, OF_INPUTS, ON_GRID, PREDICTED, Learnt
+from calib.calibration.models.life import STRESS_KIND
 from calib.core import progress
 from calib.core.arrays import generator, sobol_normals
 from calib.core.doors import setting
@@ -19,19 +24,20 @@ from calib.core.options import read_options
 from calib.core.records import OK, Array, Figures, Finding, Values, graded, plain
 from calib.core.units import PASS
 from calib.reliability.assembly import assemble
-from calib.reliability.component_keys import Stored, loads_from, one_history, options, settings_from, with_histories
+from calib.reliability.component_keys import Stored, loads_from, options, settings_from, with_histories
 from calib.reliability.failures import FAILURES
 from calib.reliability.life_bias import Excess, method_of
 from calib.reliability.problem import Problem
 from calib.reliability.settings import Propagation
-from calib.tables.headers import key
+from calib.tables.cycles import kind_in_headers
+from calib.tables.headers import identifier, key
 from calib.tables.service_loads import ServiceLoads
-from calib.tables.table import LINE, Table
+from calib.tables.table import Table
 from calib.validation.validation import Used, fit_of, from_bytes
 
 __all__ = ["Tests", "options", "settings_from", "with_histories"]
 
-_DRAWS, _PARTS = 256, 256
+_PARTS = 256
 _FURTHEST = 60.0
 """Of ln life from zero. Beyond it a part fails at once, or never."""
 
@@ -49,6 +55,7 @@ class Prediction:
     by_draw: Array
     on_grid: Array
     of_inputs: float
+    of_retardation: float
 
 
 class Tests:
@@ -59,6 +66,7 @@ class Tests:
         self.stored: Stored = settings["stored"]
         self.learnt: list[Learnt] = settings["learnt"]
         self.kind = FAILURES[settings["failure"]]
+        self._draws_each = 1024 if settings["keys"].get("retardation", "none") == "none" else 256  # that is dear
         self._predictions: dict[tuple[Test, str], Prediction] = {}
         self._histories = {name: loads_from(loads) for name, loads in self.stored["histories"].items()}
 
@@ -92,6 +100,10 @@ class Tests:
         header, stated = key(table.header("cycles")), self.settings["keys"].get("at_unit")
         if not stated and any(word in header for word in ("flight", "block", "repeat")):
             raise InputError(f"{table.source}: say what the lives count, as in {setting('at_unit', PASS)}.")
+        if stated and any(word in header for word in {PASS, "cycle"} - {stated}):
+            raise InputError(
+                f"{table.source}: the lives are headed '{table.header('cycles')}', and at_unit is {stated}. Mend one."
+            )
         if stated != PASS and (stated or PASS not in header):
             return table
         notes = tuple(finding for finding in table.findings if finding.code != "implausible")
@@ -121,9 +133,15 @@ class Tests:
                 f"{table.source}: {min(twice)} is a column, and also has a value or a prior. Keep one; "
                 f"{setting('columns', {min(twice): ''})} hides the column."
             )
-        return tuple(
-            (cells | {name: str(table[name][row]) for name in ("history", "geometry") if name in table}).items()
-        )
+        if "stress" in cells and (kind := kind_in_headers(table, self.settings["keys"].get(STRESS_KIND.name))):
+            if STRESS_KIND in self.kind.options:
+                cells[STRESS_KIND.name] = kind
+            elif kind != "maximum" and not self.kind.takes_any_input:
+                raise InputError(
+                    f"{table.source} gives the stress {kind}, and {self.kind.name} takes the greatest. Convert it."
+                )
+        cells |= {name: str(table[name][row]) for name in ("history", "geometry") if name in table}
+        return tuple(cells.items())
 
     def _problem(self, cells: dict[str, str], unit: str) -> tuple[Problem, dict[str, Used]]:
         keys = {**self.settings["keys"], **self.stored["tables"]}
@@ -131,6 +149,7 @@ class Tests:
         keys.pop("at_unit", None)
         if loads := self._history(cells.pop("history", "")):
             keys["history"] = loads
+        keys |= {STRESS_KIND.name: cells.pop(STRESS_KIND.name)} if STRESS_KIND.name in cells else {}
         geometry = cells.pop("geometry", None)
         known = [name for option in self.kind.options if option.name == "geometry" for name in option.choices]
         if geometry and known and keys.setdefault("geometry", geometry) != geometry and geometry in known:
@@ -153,15 +172,13 @@ class Tests:
                 f"`history` has {listed(self._histories)}. Add a column history that says which each test had."
             )
         if name and name not in self._histories:
-            if not Path(name).is_file():
-                raise unknown("history", name, filter(None, self._histories))
-            self._histories[name] = loads_from(one_history(Path(name)))
+            raise unknown("history", name, filter(None, self._histories))
         return self._histories.get(name)
 
     def _draws(self, problem: Problem) -> dict[str, Array]:
         """The same whole draws for every test."""
         rng = generator(0, "component tests")
-        shares = [rng.permutation((np.arange(_DRAWS) + 0.5) / _DRAWS) for _ in problem.knowledge]
+        shares = [rng.permutation((np.arange(self._draws_each) + 0.5) / self._draws_each) for _ in problem.knowledge]
         return problem.known(np.array(shares).T)
 
     def log_lives(self, problem: Problem, changed: Values, u: Array | None = None) -> Array:
@@ -183,7 +200,9 @@ class Tests:
     def _predicted(self, cells: dict[str, str], unit: str) -> Prediction:
         problem, used = self._problem(dict(cells), unit)
         usual = self.log_lives(problem, {})[0]
-        by_draw = self.log_lives(problem, self._draws(problem)) if problem.knowledge else np.full(_DRAWS, usual)
+        by_draw = (
+            self.log_lives(problem, self._draws(problem)) if problem.knowledge else np.full(self._draws_each, usual)
+        )
         centre, of_inputs = float(np.median(by_draw)), 0.0
         by_draw = np.clip(by_draw - centre, -10, 10)
         if problem.variables:
@@ -192,8 +211,9 @@ class Tests:
             )
             centre, of_inputs = centre + float(np.median(scattered)) - usual, _spread(scattered)
         on_grid = self.log_lives(problem, self._grid) - usual if self.learnt else np.empty(0)
-        method = method_of(problem.failure, problem.inputs, used, [*cells, *self.settings["learnt_names"]])
-        return Prediction(problem, method, centre, by_draw, on_grid, of_inputs)
+        method = method_of(problem.failure, problem.inputs, used)
+        slowing = usual - self.log_lives(replace(problem, failure=problem.failure.unretarded()), {})[0]
+        return Prediction(problem, method, centre, by_draw, on_grid, of_inputs, slowing)
 
     @cached_property
     def _grid(self) -> dict[str, Array]:
@@ -217,12 +237,13 @@ class Tests:
         predictions, failed = self._of_rows(table), (table["runout"] == 0) | np.all(table["runout"])
         level = np.mean([one.by_draw for one, counts in zip(predictions, failed, strict=True) if counts], axis=0)
         problem = predictions[0].problem
+        for name in {name for one in predictions for name, _ in one.method.items() ^ predictions[0].method.items()}:
+            raise InputError(f"{name} differs between the tests, but belongs to the method. Give it one value.")
         excess = Excess.fitted(self._draws(problem), _coefficients(problem), level) if _spread(level) > 1e-6 else None
         return {
             "life_unit": table.units["cycles"],
-            "method": {
-                name: x for name, x in predictions[0].method.items() if all(name in one.method for one in predictions)
-            },
+            "method": predictions[0].method,
+            "slowing": float(np.exp(max(one.of_retardation for one in predictions))),
             "geometries": sorted({str(one.problem.failure.settings.get("geometry") or "") for one in predictions}),
             "has_doubt": bool(excess),
             "level_doubt": _spread(level),
@@ -237,15 +258,16 @@ class Tests:
                 yield Finding("convergence", "fail", f"The fit {name} did not converge.", "Mend that fit first.")
         if self.learnt:
             yield from self._grid_error(predictions, {name: np.median(p[name]) for name in self._grid}, predicted)
-        unread = [
-            name
-            for name in table.units
-            if name not in ("cycles", *self.settings["per_test"]) and np.ptp(table[name]) > 0
-        ]
-        if unread := [name for name in unread if name != LINE]:
-            message = f"The columns {listed(unread)} of {table.source} vary, but are no inputs and are not used."
+        if unread := [
+            entry["header"] for entry in table.read_as if not entry["column"] and _may_matter(table, entry["header"])
+        ]:
+            message = f"The columns {listed(unread)} of {table.source} are no inputs, and are not used."
             remedy = "If one matters, head it with the input's name, or use it in an expression under `inputs`."
             yield Finding("unread", "warn", message, remedy)
+        stated = self.settings["keys"].get("geometry")
+        if stated and (other := set(table.get("geometry", [])) - {stated}):
+            message = f"The tests whose geometry is '{min(other)}' are taken as {stated}."
+            yield Finding("unread", "warn", message, "Check that, or leave them out with `where`.")
 
     def _grid_error(self, predictions: list[Prediction], at: Mapping[str, Any], predicted: Array) -> Iterator[Finding]:
         distinct = {id(one): (one, life) for one, life in zip(predictions, predicted, strict=True)}
@@ -258,6 +280,13 @@ class Tests:
         message = f"Between its grid points, the predicted life is up to {worst:.1%} from a direct run of the model."
         remedy = f"Narrow the prior of {listed(at)}, which makes the grid finer."
         yield Finding("grid", graded(worst > 0.2, worst > 0.03), message, remedy, worst, 0.03)
+
+
+def _may_matter(table: Table, header: str) -> bool:
+    """A column of numbers that has a unit, or whose name speaks of a load."""
+    name = identifier(header)
+    is_load = re.search("scale|factor|load|stress|peak|level|pressure|force", key(name))
+    return name in table and table[name].dtype.kind == "f" and bool(name in table.units or is_load)
 
 
 def _own_name(problem: Problem, name: str) -> str:
@@ -274,4 +303,4 @@ def _coefficients(problem: Problem) -> list[str]:
 
 def _spread(values: Array) -> float:
     """The standard deviation, from quantiles, so that a few parts that never fail do not decide it."""
-    return float(np.diff(np.quantile(values, [0.1, 0.9]))[0] / 2.5631)
+    return float(np.diff(np.quantile(values, [0.05, 0.95]))[0] / 3.2897)

@@ -78,6 +78,16 @@ class FailureModel:
         """Names of standard normals of its own, each drawn once for each part, given each role's source of scatter."""
         return ()
 
+    def normals_of_limits(self) -> Sequence[str]:
+        """Those of its `normals` that a scatter of life, found in tests of parts, cannot stand for."""
+        return ()
+
+    def method_keys(self) -> dict[str, str]:
+        return {name: str(self.settings[name]) for name in self.method if name in self.settings}
+
+    def unretarded(self) -> "FailureModel":
+        return self
+
     def names_used(self) -> Sequence[str]:
         """Names in a user's expression or function, which must be inputs, parameters or among `provides`."""
         return ()

@@ -7,13 +7,17 @@ import numpy as np
 
 from calib.calibration.fit import Fit
 from calib.calibration.models.component import FIT_ERROR, Component
+from calib.calibration.models.life import STRESS_KIND
+from calib.calibration.models.threshold_life import ThresholdLife
 from calib.core.cache import digest
 from calib.core.errors import InputError, listed
 from calib.core.records import Array, Finding, Values, plain
 from calib.reliability.failure import FailureModel
+from calib.reliability.failures.rate_table import RateTable
 from calib.reliability.inputs import Inputs
+from calib.reliability.naming import EXTRAS
 from calib.reliability.roles import draws_of
-from calib.validation.validation import Used, fit_of
+from calib.validation.validation import Used, Validation, fit_of
 
 ROLE = Component.name
 NORMAL = f"scatter of {ROLE}"
@@ -74,30 +78,21 @@ def set_apart(uses: Mapping[str, Used]) -> tuple[dict[str, Used], Used | None]:
     return {name: used for name, used in uses.items() if name not in tests}, uses[tests[0]] if tests else None
 
 
-def method_of(failure: FailureModel, inputs: Inputs, used: Mapping[str, Used], free: Collection[str]) -> dict[str, str]:
-    """All that a bias belongs to, whatever the part and its loads. The inputs that are `free` differ between tests."""
-    method = {"the failure model": failure.name}
-    for name in failure.method:
-        if name in failure.settings and name != "law":
-            method[name] = str(failure.settings[name])
+def method_of(failure: FailureModel, inputs: Inputs, used: Mapping[str, Used]) -> dict[str, str]:
+    """All that a bias belongs to, whatever the part and its loads, under names that a message can use."""
+    method = {"the failure model": failure.name} | failure.method_keys()
     for role, model in failure.models.items():
-        method[f"the law of {role}"] = (
-            f"{model.name} {digest(plain(table))}"
-            if (table := getattr(model, "table", None)) is not None
-            else model.name
-        )
+        table = f" {digest(plain(model.table))[:6]}" if isinstance(model, RateTable) else ""
+        method[f"the law of {role}"] = model.name + table
     for role, source in used.items():
-        means = {name: f"{x.mean():.9g}" for name, x in sorted(draws_of(source).items())}
-        method[f"the fit of {role}"] = f"{fit_of(source).model} {digest(means)}"
+        draws = {name: f"{x.mean():.9g}" for name, x in sorted(draws_of(source).items())}
+        kind = "validated " if isinstance(source, Validation) else ""
+        method[f"the fit of {role}"] = f"the {kind}{fit_of(source).model} fit {digest(draws)[:6]}"
+    scatters = {p.name for model in failure.models.values() for p in (*model.parameters, *EXTRAS) if p.is_scatter}
     for name, value in (inputs.constants | inputs.random).items():
         role, _, own = name.removesuffix("_as_given").rpartition(".")
-        is_scatter = any(p.name == own and p.is_scatter for model in failure.models.values() for p in model.parameters)
-        if (
-            (role in failure.models or name in failure.method)
-            and role not in used
-            and not is_scatter
-            and own not in free
-        ):
+        is_of_law = role in failure.models and role not in used and own not in scatters
+        if is_of_law or name in failure.method:
             method[own] = f"{value:.5g}" if isinstance(value, float) else str(value)
     return method
 
@@ -107,13 +102,15 @@ def check_suits(fit: Fit, failure: FailureModel, inputs: Inputs, used: Mapping[s
     settings = fit.definition.settings
     if not failure.has_life:
         raise InputError("uses: component tests correct a life, and this model gives none. Leave them out.")
-    ours = method_of(failure, inputs, used, [])
+    ours = method_of(failure, inputs, used)
     theirs = {name: "none" for name in ours if name.startswith("the fit") or name == "b_m"} | settings["method"]
+    if STRESS_KIND.name not in ours:  # a finding already says that it is unknown
+        theirs.pop(STRESS_KIND.name, None)
     for name, value in theirs.items():
         if ours.get(name, "none") != value and name not in settings["learnt_names"]:
             raise InputError(
                 f"uses: the component tests were predicted with {value} as {name}, and this has "
-                f"{ours.get(name, 'none')}. Their bias holds only for that. Use the same here, validated or not alike, "
+                f"{ours.get(name, 'none')}. Their bias holds only for that. Use the same here, "
                 "or fit the tests again."
             )
     for name in settings["learnt_names"]:
@@ -124,3 +121,8 @@ def check_suits(fit: Fit, failure: FailureModel, inputs: Inputs, used: Mapping[s
     if (geometry := failure.settings.get("geometry")) and geometry not in settings["geometries"]:
         message = f"The bias is from tests of {listed(settings['geometries'])}, and is carried over to {geometry}."
         yield Finding(ROLE, "warn", message, "Justify that, or test this geometry.")
+    if any(
+        model.settings.get("varying_scatter") or model.name == ThresholdLife.name for model in failure.models.values()
+    ):
+        message = "The coupons' scatter changes with stress, and the one s_m of the component tests takes its place."
+        yield Finding(ROLE, "warn", message, "Use this only at stresses like those of the component tests.")

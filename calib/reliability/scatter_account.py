@@ -43,7 +43,7 @@ def _sources(factor: Factor) -> list[str]:
 
 def _unused(problem: Problem, factor: Factor) -> list[str]:
     if problem.life_bias:
-        return _sources(factor)
+        return [name for name in _sources(factor) if name not in factor.model.scatter_of_limit]
     inputs = problem.inputs
     in_use = {*problem.varying, *inputs.constants, *inputs.derived, *inputs.fitted}
     if "length" in factor.parameters and f"path of {factor.role}" not in problem.normals:

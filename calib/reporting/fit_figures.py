@@ -105,6 +105,8 @@ def _predictive_checks(fit: Fit) -> Iterator[Chart]:
     whole = model.prepare(fit.table)
     d = take(whole, spread_out(len(whole["y"]), 400))
     y, side = d["y"], d.get("censor", np.zeros(len(d["y"])))
+    if not y.any():  # hits and misses have no distribution to draw
+        return
     caveat = model.check_caveat
     if LOW in d:
         y = y + (d[LOW] - y) * generator(fit.seed, "spread").random(len(y))

@@ -1,6 +1,5 @@
 """Read a table for a model and fit it, afresh or on top of an earlier fit."""
 
-import os
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -22,6 +21,7 @@ from calib.steps.errors_of_size import reading_error
 from calib.steps.keys import errors_of_size
 from calib.tables.options import AS_IT_IS, Reading
 from calib.tables.reader import read_checked
+from calib.tables.sources import beside
 from calib.tables.table import Source, Table, joined
 from calib.validation.leakage import about_copy, is_copy, refuse_seen
 from calib.validation.updating import agreement, moved
@@ -128,15 +128,13 @@ def fit(
     sampling = {"draws": draws, "tune": tune, "chains": chains, "target_accept": target_accept, "sampler": sampler}
     request = Request.of(model, {"priors": priors, **reading, **sampling, **options})
     table = request.read(data)
-    return request.with_files(table, partial(_beside, data)).fitted(table, SEED.read(seed))
+    return request.with_files(table, partial(beside, data)).fitted(table, SEED.read(seed))
 
 
-def _beside(data: Source, name: str) -> Path:
-    """A file that a table's cell names."""
-    path = Path(data).parent / name if isinstance(data, str | os.PathLike) else Path(name)
-    if not path.is_file():
-        raise InputError(f"{path} is not a file.")
-    return path
+def with_files(earlier: Fit, table: Table, data: object) -> Fit:
+    """The fit, knowing any files that the cells of new rows name."""
+    model = earlier.definition.with_files(table, partial(beside, data))
+    return earlier if model is earlier.definition else replace(earlier, definition=model)
 
 
 def read_for(earlier: Fit, data: Source | Table, reading: Reading) -> Table:
@@ -155,7 +153,9 @@ def update(earlier: Fit | Validation, data: Source, *, seed: int = 1, **keys: ob
     """
     earlier = fit_of(earlier)
     request = _request_for_update(earlier, keys)
-    new = earlier.definition.select(read_for(earlier, data, request.reading))
+    new = read_for(earlier, data, request.reading)
+    earlier, request = with_files(earlier, new, data), request.with_files(new, partial(beside, data))
+    new = earlier.definition.select(new)
     refuse_seen(earlier, new, "Give only the new rows, or they would count twice.")
     _refuse_other_columns(earlier, new)
     verdict, finding = agreement(earlier, new)

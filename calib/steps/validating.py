@@ -13,7 +13,7 @@ from calib.core.errors import InputError
 from calib.core.options import SEED, sorted_keys
 from calib.core.workers import workers
 from calib.steps.errors_of_size import rate_error
-from calib.steps.fitting import read_for
+from calib.steps.fitting import read_for, with_files
 from calib.steps.keys import errors_of_size
 from calib.tables.frames import one_row_each, read_table
 from calib.tables.headers import identifier
@@ -73,7 +73,8 @@ def validate(fit: Fit | Validation, data: Source | Table, *, seed: int = 1, **ke
     own, reading = sorted_keys(keys, Validating.options(), Reading.options())
     options = Validating.read(own | {name: rate_error(spec) for name, spec in errors_of_size(own).items()})
     fit = fit_of(fit)
-    return judge(fit, read_for(fit, data, Reading.read(reading)), options, SEED.read(seed))
+    held = read_for(fit, data, Reading.read(reading))
+    return judge(with_files(fit, held, data), held, options, SEED.read(seed))
 
 
 @progress.shown

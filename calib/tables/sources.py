@@ -28,6 +28,14 @@ def read_bytes(path: Path, limit: int = limits.FILE_BYTES) -> bytes:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path and its permissions.") from None
 
 
+def beside(data: object, name: str) -> Path:
+    """A file that a cell of the table `data` names."""
+    path = Path(data).parent / name if isinstance(data, str | os.PathLike) else Path(name)
+    if not path.is_file():
+        raise InputError(f"{path} is not a file.")
+    return path
+
+
 def read_text(path: Path, limit: int = limits.FILE_BYTES) -> str:
     return next(decodings(read_bytes(path, limit), path.name))
 

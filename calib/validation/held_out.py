@@ -34,7 +34,7 @@ def judge(fit: Fit, held: Table, options: Validating, seed: int) -> Validation:
         fit = as_family(fit, family)
         findings.append(_family_finding(family))
     bias, of_bias = _bias(fit, rows, d, options, seed)
-    findings += of_bias
+    findings += [*of_bias, *model.review_held_out(held, fit.thinned(4000))]
     if fit.status != OK:
         findings.append(
             Finding("convergence", "fail", "The fit that is judged here did not converge.", "Mend the fit first.")
@@ -69,7 +69,7 @@ def _family_finding(family: FamilyRecord) -> Finding:
 
 def _bias(fit: Fit, rows: Table, d: Data, options: Validating, seed: int) -> tuple[Fit | None, list[Finding]]:
     model = fit.definition
-    if model.is_a_bias:
+    if model.takes_no_bias:
         return None, []
     if model.reaches_zero(fit.mean_model(), d):
         message = "These values come too near zero for a bias by a factor, so the fit is judged but not corrected."

@@ -51,7 +51,7 @@ def new_part(logs):
 def test_the_bias_carries_the_coupons_doubt(coupons, parts, tests):
     draws, logs = coupons.posterior(), np.log(parts["cycles"])
     level = draws["intercept"] + draws["slope"] * np.log(200)
-    doubt = np.diff(level.quantile([0.1, 0.9]))[0] / 2.563
+    doubt = np.diff(level.quantile([0.05, 0.95]))[0] / 3.29
     assert tests.nodes["b_m"]["mean"] == pytest.approx(logs.mean() - level.median(), abs=0.04)
     assert tests.nodes["b_m"]["sd"] == pytest.approx(np.hypot(doubt, new_part(logs).std() / np.sqrt(13)), rel=0.15)
     assert [one.code for one in tests.audit() if one.level != "pass"] == ["bias"]
@@ -150,6 +150,51 @@ def test_a_failure_that_the_model_rules_out_is_refused():
         calib.fit("component", table, inputs=PARIS | {"a0": "1 mm"}, **PLATE)
 
 
+def test_the_scatter_of_a_fatigue_limit_stays():
+    law = {"b0": 13, "b1": -1.8, "sigma": 0.25, "mu_gamma": np.log(200), "sigma_gamma": 0.08}
+    rng, keys = np.random.default_rng(0), {"law": "fatigue-limit", "stress_kind": "range"}
+    table = pd.DataFrame({STRESS: 400, "cycles": 1e3 * np.exp(13 - 1.8 * np.log(200) + rng.normal(0, 0.3, 20))})
+    fit = calib.fit("component", table, failure="fatigue-life", inputs=law, **keys)
+    risk = calib.propagate("fatigue-life", uses=[fit], inputs=law | {"stress": "195 MPa"}, at=[1e8], **keys)
+    assert 1 - risk.life["never_fails"] == pytest.approx(stats.norm.cdf(np.log(195 / 200) / 0.08), abs=0.005)
+
+
+def test_a_failure_between_inspections_is_not_taken_at_the_later():
+    life, inputs = paris_life(0.001, 100), PARIS | {"a0": "1 mm", "stress_max": "100 MPa"}
+    true = life * np.random.default_rng(1).lognormal(0, 0.5, 60)
+    table = pd.DataFrame({"intact_at": true / 2, "cycles": true * 2})
+    b_m = calib.fit("component", table, inputs=inputs, **PLATE).nodes["b_m"]
+    assert b_m["median"] == pytest.approx(np.log(true / life).mean(), abs=b_m["sd"])
+
+
+@pytest.mark.parametrize(
+    ("header", "keys", "says"),
+    [("stress amplitude [MPa]", {}, "service stress is a amplitude"), (STRESS, {"at_unit": "pass"}, "headed 'cycles'")],
+)
+def test_a_header_that_says_otherwise_is_refused(coupons, parts, header, keys, says):
+    with pytest.raises(InputError, match=says):
+        calib.fit("component", parts.rename(columns={STRESS: header}), failure="fatigue-life", uses=[coupons], **keys)
+
+
+def test_the_kind_of_stress_and_miners_sum_belong_to_the_method():
+    keys, line = {"history": pd.DataFrame({STRESS: [-100, 100]})}, {"intercept": 40, "slope": -5, "s": 0.2}
+    table = pd.DataFrame({"damage": 0.3, "peak [MPa]": 9, "cycles": [2e5, 3e5, 1e5, 4e5]})
+    fit = calib.fit("component", table, failure="fatigue-life", inputs=line, stress_kind="range", **keys)
+    assert levels(fit.findings)["unread"] == "warn"
+    for kind, more, says in (("amplitude", {"damage": 0.3}, "as stress_kind"), ("range", {}, "as damage")):
+        with pytest.raises(InputError, match=says):
+            calib.propagate("fatigue-life", uses=[fit], inputs=line | more, stress_kind=kind, **keys)
+
+
+def test_tests_without_overloads_do_not_stand_behind_retardation():
+    inputs = {"C": 1e-11, "n": 3, "a0": "1 mm", "a_final": "10 mm", "wheeler_m": 1, "yield_strength": "400 MPa"}
+    even, rough, table = {STRESS: [0, 100]}, {STRESS: [0, 200, *[0, 100] * 50]}, {"cycles": [7e5, 8e5, 9e5, 6e5]}
+    fit = calib.fit("component", table, inputs=inputs, history=even, retardation="wheeler", **PLATE)
+    keys = {"history": rough, "retardation": "wheeler", "method": "monte-carlo", "samples": 1000, "at": [1e6]}
+    risk = calib.propagate("crack-growth", geometry="infinite-plate", uses=[fit], inputs=inputs, **keys)
+    assert levels(risk.findings)["retardation"] == "warn"
+
+
 STUDY = """
 [fit.tests]
 model = "component"
@@ -182,6 +227,8 @@ def test_a_study_keeps_the_histories_that_its_tests_name():
     assert predicted[0] == pytest.approx(paris_life(0.001, 100)) and "stored" not in first["fits"]["tests"]["options"]
     assert "retardation" not in [finding["code"] for finding in first["findings"]]
     Path("rig/even.csv").write_text("stress [MPa]\n0\n200\n")
+    with pytest.raises(InputError, match="differs from the history of that name"):
+        calib.load("reports/study/fits/tests.nc").predict("rig/tests.csv")
     assert results("run", "study.toml", "--no-report")["fits"]["tests"]["tests"][0]["predicted"] == pytest.approx(
         predicted[0] / 8
     )

@@ -93,6 +93,11 @@ def test_a_failure_that_the_correction_holds_impossible_gets_a_finding(walker):
         (lives().rename(columns={AMPLITUDE: "stress [MPa]"}), {"mean_stress": "swt"}, "must know whether"),
         (lives(), {"mean_stress": "goodman"}, "go together"),
         (lives(), {"mean_stress": "goodman", "tensile_strength": "150 MPa"}, "past tensile_strength"),
+        (
+            lives().rename(columns={AMPLITUDE: "stress [MPa]"}).assign(**{"stress_max [MPa]": 500}),
+            {"mean_stress": "swt"},
+            "must know",
+        ),
         (lives().assign(R=-1), {"mean_stress": "swt"}, "disagrees"),
     ],
 )

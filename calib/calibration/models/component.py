@@ -6,6 +6,7 @@ it is loaded by name. What it predicts joins the table as columns, and the likel
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from importlib import import_module
 from pathlib import Path
@@ -14,13 +15,14 @@ from typing import Any, TypedDict
 import numpy as np
 
 from calib.calibration.charts import axis, span
+from calib.calibration.intervals import LOW
 from calib.calibration.model import Parameter, scatter
 from calib.calibration.regression import Model
 from calib.core.arrays import NUMPY, Namespace
 from calib.core.options import Given, Settings
 from calib.core.records import Array, Chart, Data, Exhibit, Figures, Finding, Series, Tensor, Values, graded
 from calib.core.registry import Current
-from calib.tables.table import COUNT, RUNOUT, WORKING, Column, Table
+from calib.tables.table import COUNT, INTACT_AT, RUNOUT, WORKING, Column, Table
 
 LIFE = Column(
     "cycles",
@@ -73,7 +75,7 @@ class Component(Model):
     noises = 1
     options = Current(lambda: _runner().options())
     needs_validation = False
-    is_a_bias = True
+    takes_no_bias = True
     imports_without_data = False
     known_beforehand = (FIT_ERROR,)
     unshown_settings = ("stored",)
@@ -84,7 +86,7 @@ class Component(Model):
         self.learnt_names: list[str] = settings.get("learnt_names", [])
         self.learnt: list[Learnt] = settings.get("learnt", [])
         each = [Column(name, WORKING, "", False, may_be_blank=True) for name in settings.get("per_test", [])]
-        self.columns = (LIFE, RUNOUT, COUNT, *LABELS, *each)
+        self.columns = (LIFE, RUNOUT, COUNT, replace(INTACT_AT, unit=LIFE.unit), *LABELS, *each)
         super().__init__(settings)
 
     @classmethod
@@ -92,7 +94,8 @@ class Component(Model):
         return cls(_runner().settings_from(options, priors))
 
     def with_files(self, table: Table, locate: Callable[[str], Path]) -> "Component":
-        return Component(_runner().with_histories(self.settings, table, locate))
+        settings = _runner().with_histories(self.settings, table, locate)
+        return self if settings == self.settings else Component(settings)
 
     @cached_property
     def tests(self) -> Any:
@@ -138,6 +141,8 @@ class Component(Model):
         d = {"log_predicted": np.log(table[PREDICTED]), "other_scatter": np.hypot(table[OF_INPUTS], table[OF_FITS])}
         if self.response in table:
             d |= {"y": table[self.response], "censor": table["runout"]}
+        if self.response in table and INTACT_AT.name in table:
+            d[LOW] = np.fmin(table[INTACT_AT.name], d["y"])
         if not self.learnt:
             return d
         counts = [one["count"] for one in self.learnt]
@@ -164,6 +169,7 @@ class Component(Model):
         for name, is_logged in zip(self.learnt_names, self.settings["logged"], strict=True):
             place = ((xp.log(p[name]) if is_logged else p[name]) - d[f"start_{name}"]) / d[f"step_{name}"]
             apart = xp.minimum(xp.abs(xp.expand(xp.clip(place, 0, d[f"count_{name}"] - 1)) - d[f"node_{name}"]), 2.0)
+            # Keys's kernel: it passes through the nodes, and has a continuous slope for the sampler.
             near, far = 1 + apart**2 * (1.5 * apart - 2.5), -0.5 * (apart - 1) * (apart - 2) ** 2
             weights = weights * xp.where(apart < 1, near, far)
         return d["log_predicted"] + (weights * d["grid"]).sum(axis=-1)
@@ -193,7 +199,9 @@ class Component(Model):
             f"{b_m.std():.2g}){', so the model alone errs on the unsafe side' if is_unsafe else ''}."
         )
         remedy = "Name this fit in `uses`, which corrects for that. It holds for parts and loads like the tested ones."
-        yield Finding("bias", graded(False, is_unsafe), message, remedy, float(np.median(b_m)))
+        if is_generous := np.median(b_m) > np.log(3):
+            remedy = "This lengthens every life. Check the units of the lives and the loads, and for a missing column."
+        yield Finding("bias", graded(False, is_unsafe or is_generous), message, remedy, float(np.median(b_m)))
         for one in self.learnt:
             yield from _confounded(one["name"], p[one["name"]].ravel(), b_m)
         yield from self.tests.review(table, p, self._predicted(table, p))

@@ -24,6 +24,7 @@ class FatigueLimit(LifeModel):
     name = "fatigue-limit"
     equation = "ln(N/1000) = b0 + b1 ln(S − γ) + Normal(0, σ), with ln γ ~ Normal(μ_γ, σ_γ); no failure where S ≤ γ"
     noises = 2
+    scatter_of_limit = {"sigma_gamma": 1}
     likelihood_cost = 50
     draws_for_estimates = 2000
     options = LIFE_OPTIONS

@@ -46,15 +46,14 @@ class MeanStress:
         if "stress_max" in table:
             return table["stress_max"], "maximum"
         if "stress" in table:
-            raise InputError(
-                "a correction for mean stress must know whether the stress is an amplitude, a range or a maximum. Say "
-                f"which, as in {setting('stress_kind', 'amplitude')}."
-            )
+            raise unknown_kind()
         raise InputError("there is no column stress or stress_max. Add one, or say which it is.")
 
     def checked(self, table: Table) -> tuple[Array, Array]:
         """The greatest and least stress of each row."""
         own = replace(self, kind=kind_in_headers(table, self.kind))
+        if not own.kind and {"stress", "stress_max"} <= {entry["column"] for entry in table.read_as}:
+            raise unknown_kind()
         if len({table.units[name] for name in ("stress", *(c.name for c in _LOADS)) if name in table}) > 1:
             raise InputError(
                 f"{table.source} has both stresses and loads. Hide one kind, as in "
@@ -124,3 +123,10 @@ class MeanStress:
 
 def has_one_ratio(table: Table) -> bool:
     return bool(np.ptp(table["stress_max"] / (table["stress_max"] - table["stress_min"])) < 0.03)
+
+
+def unknown_kind() -> InputError:
+    return InputError(
+        "a correction for mean stress must know whether the stress is an amplitude, a range or a maximum. Say which in "
+        f"its header, or in a new fit as {setting('stress_kind', 'amplitude')}."
+    )

@@ -14,12 +14,14 @@ from calib.calibration.models.mean_stress import (
     TENSILE_STRENGTH,
     MeanStress,
     has_one_ratio,
+    unknown_kind,
 )
 from calib.calibration.regression import Model, least_squares
 from calib.core.arrays import NUMPY, Namespace
 from calib.core.errors import InputError, listed
 from calib.core.options import Option, Settings
 from calib.core.records import Data, Exhibit, Figures, Finding, Tensor, Values
+from calib.tables.cycles import kind_in_headers
 from calib.tables.table import Column, Table, names_of
 
 
@@ -79,6 +81,9 @@ class SN(LifeModel, Model):
     def refuse_unlike(self, table: Table) -> None:
         super().refuse_unlike(table)
         if self.mean_stress:
+            is_named = "stress_max" in table or kind_in_headers(table, None)
+            if self.settings.get("from_extremes") and "stress" in table and not is_named:
+                raise unknown_kind()
             self.mean_stress.checked(table)
 
     def _as_reversed(self, table: Table, p: Values) -> Table:
@@ -99,6 +104,7 @@ class SN(LifeModel, Model):
         facts = self.learn_lives(table)
         if self.mean_stress:
             facts["stress_kind"] = facts["stress_kind"] or "maximum"
+            facts["from_extremes"] = facts["stress_kind"] == "maximum" and not self.settings["stress_kind"]
         facts["reference_stress"] = float(np.exp(np.log(failures if failures.size else table["stress"]).mean()))
         if not failures.size and (lacking := {p.name for p in self.scatter_parameters()} - set(given_priors)):
             raise InputError(

@@ -1,6 +1,7 @@
 """Fatigue crack growth under constant amplitude or service loads, to fracture or to a final size."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -42,7 +43,13 @@ class CrackGrowth(FailureModel):
 
     name = "crack-growth"
     options = (*_OF_PART, laws.LAW, laws.RATES, *SERVICE_OPTIONS, RETARDATION, *PAIR_OPTIONS)
-    method = ("assessment", "breakthrough", "retardation", "coalescence", *(item.name for item in RETARDATION_INPUTS))
+    method = (
+        "assessment",
+        "breakthrough",
+        "retardation",
+        "coalescence",
+        *(item.name for item in (*RETARDATION_INPUTS, *laws.CLOSURE)),
+    )
     life_unit = "cycle"
     inputs: Iterable[Input] = Current(lambda: [*_COMMON, *geometry_inputs(GEOMETRIES), *_OTHER_INPUTS])
     growth: ThroughGrowth | SurfaceGrowth
@@ -144,6 +151,11 @@ class CrackGrowth(FailureModel):
         own = [f"{what} of {role}" for role in roles for what in ("exponent", "path")]
         loading = self.cyclic.loading
         return [*own, LUCK] if isinstance(loading, RandomRanges) and loading.can_break else own
+
+    def unretarded(self) -> "CrackGrowth":
+        plain = copy(self)
+        plain.growth = replace(self.growth, loading=self.cyclic.unretarded().loading)
+        return plain
 
     def opened(self, v: Values) -> Values:
         if reason := self.growth.geometry.is_impossible(v):

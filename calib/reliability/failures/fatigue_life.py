@@ -67,6 +67,7 @@ class FatigueLife(FailureModel):
     inputs: Iterable[Input] = (_STRESS, RATIO, _LEAST, _DAMAGE, *SERVICE_INPUTS)
     service: Service | None = None
     blocks: Table | None = None
+    has_levels = False
     one_pass: Pass | None = None
 
     @classmethod
@@ -124,9 +125,13 @@ class FatigueLife(FailureModel):
             raise InputError(
                 "inputs: the law corrects for mean stress. Give just one of stress_mean, R and stress_min."
             )
-        self.stress_kind = self.stress_kind or self.mean_stress.kind
         if "stress_max" in given:
             self.stress, self.stress_kind = replace(self.stress, name="stress_max", lower=-np.inf), "maximum"
+        elif not self.stress_kind and self.model.settings.get("from_extremes"):
+            raise InputError(
+                "inputs: `stress` may be an amplitude, a range or a maximum. Give stress_kind, or stress_max."
+            )
+        self.stress_kind = self.stress_kind or self.mean_stress.kind
         return [self.stress, *levels]
 
     def _set_up_pass(self, given: Collection[str]) -> list[Input]:
@@ -149,10 +154,13 @@ class FatigueLife(FailureModel):
         return [*self.service.inputs, _DAMAGE]
 
     def _read_plain_blocks(self) -> bool:
-        """False if the table has to be read as whole cycles."""
+        """False if the table has to be read as whole cycles: it has their levels, and no stress of the law's kind."""
         given = self.settings[BLOCKS.name]
         if self.mean_stress or isinstance(given, ServiceLoads):
             return False
+        with place("blocks"):
+            data, reading = data_and_reading(given)
+            self.has_levels = has_column(data, LEVEL_COLUMNS, reading)
         tested = next((column for column in self.model.columns if column.name == STRESS.name), STRESS)
         stress = replace(tested, unit=self.stress.unit, above=NOT_NEGATIVE, required=True)
         try:
@@ -161,10 +169,8 @@ class FatigueLife(FailureModel):
                 kind = kind_in_headers(blocks, self.stress_kind)
             self._refuse_other_kind(kind)
         except InputError:
-            with place("blocks"):
-                data, reading = data_and_reading(given)
-                if has_column(data, LEVEL_COLUMNS, reading):
-                    return False
+            if self.has_levels:
+                return False
             raise
         with place("blocks"):
             if not np.any(blocks["cycles"] * blocks["stress"]):
@@ -198,6 +204,14 @@ class FatigueLife(FailureModel):
 
     def normals(self, scatter: Mapping[str, str]) -> Sequence[str]:
         return ["scatter of life", "second scatter of life"][: self.model.noises]
+
+    def normals_of_limits(self) -> Sequence[str]:
+        return [self.normals({})[noise] for noise in self.model.scatter_of_limit.values()]
+
+    def method_keys(self) -> dict[str, str]:
+        """A law that does not know its kind of stress is another law under another kind."""
+        is_open = self.stress_kind and not (self.mean_stress or self.model.settings.get("stress_kind"))
+        return super().method_keys() | ({STRESS_KIND.name: self.stress_kind} if is_open else {})
 
     def extremes(self, v: Values) -> tuple[Array, Array]:
         """Of each class of the service loads, or of the one cycle. Every value must be a column."""

@@ -1,6 +1,7 @@
 """A corrosion pit that turns into a stress-corrosion or corrosion-fatigue crack (Xie and Huang 2016)."""
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -165,6 +166,12 @@ class PitToCrack(FailureModel):
     def normals(self, scatter: Mapping[str, str]) -> Sequence[str]:
         own = [f"exponent of {role}" for role in laws.roles_with_own_laws(self.models, scatter)]
         return [*own, LUCK] if self._has_random_loads else own
+
+    def unretarded(self) -> "PitToCrack":
+        plain = copy(self)
+        if self.is_cyclic:
+            plain.cyclic = self.cyclic.unretarded()
+        return plain
 
     def opened(self, v: Values) -> Values:
         if self.is_cyclic and self.cyclic.service:

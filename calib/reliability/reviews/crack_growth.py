@@ -1,7 +1,7 @@
 """The checks and tables of fatigue crack growth."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,16 +39,9 @@ from calib.reliability.reviews.yielding import allowed_stress, net_section, zone
 def review_of_growth(failure: CrackGrowth) -> Review:
     growth = failure.growth
     own = SurfaceReview(growth) if isinstance(growth, SurfaceGrowth) else FatigueReview(growth, failure)
-    unretarded = growth
+    reviews: list[Review] = [own, CyclicReview(failure, failure.cyclic, own)]
     if isinstance(growth.loading, Repeating):
-        unretarded = replace(growth, loading=replace(growth.loading, retardation="none"))
-    is_tested = failure.settings.get("has_life_bias", False)
-    reviews: list[Review] = [
-        own,
-        CyclicReview(failure.cyclic, failure.models, own, growth.life, unretarded.life, is_tested),
-    ]
-    if isinstance(unretarded.loading, Repeating):
-        reviews.append(OrderReview(unretarded))
+        reviews.append(OrderReview(failure.unretarded().growth))
     if growth.has_diagram:
         reviews.append(DiagramReview(growth))
     if isinstance(growth, SurfaceGrowth) and growth.continues:

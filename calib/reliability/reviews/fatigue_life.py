@@ -43,6 +43,10 @@ class LifeReview(Review):
             yield Finding("stress-kind", "warn", message, "Set stress_kind here, and in any fit.")
         if self.failure.blocks is not None:
             yield from (finding for finding in self.failure.blocks.findings if finding.code == "layout")
+            if self.failure.has_levels:
+                message = "The blocks give a mean, a minimum or R, and the law takes no account of it."
+                remedy = "Check that the tests had the same. Else fit sn with mean_stress."
+                yield Finding("mean-stress", "warn", message, remedy)
         if fitted.get("unit") == "":
             message = "The fitted values have no unit, and are taken to be lives in cycles."
             yield Finding("units", "warn", message, "Give their column its unit.")

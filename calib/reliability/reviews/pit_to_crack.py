@@ -1,8 +1,7 @@
 """The checks, tables and charts of a pit that turns into a crack."""
 
 from collections.abc import Iterator
-from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,7 +11,7 @@ from calib.core.records import Array, Chart, Exhibit, Figures, Finding, Series, 
 from calib.core.units import STRESS_INTENSITY
 from calib.physics.geometry import ELASTIC
 from calib.reliability.failure import as_columns, count_of
-from calib.reliability.failures.cyclic_loading import IN_ORDER, Repeating
+from calib.reliability.failures.cyclic_loading import IN_ORDER
 from calib.reliability.failures.growth import met
 from calib.reliability.failures.pit_to_crack import PIT_POINTS, PitToCrack
 from calib.reliability.review import Exposure, Review, TimeAxis, Together
@@ -22,13 +21,8 @@ from calib.reliability.reviews.yielding import allowed_stress, net_section
 
 
 def review_of_pit(failure: PitToCrack) -> Review:
-    own, unretarded = PitReview(failure), copy(failure)
-    if not failure.is_cyclic:
-        return own
-    if isinstance(loading := failure.cyclic.loading, Repeating):
-        unretarded.cyclic = replace(failure.cyclic, loading=replace(loading, retardation="none"))
-    is_tested = failure.settings.get("has_life_bias", False)
-    return Together([own, CyclicReview(failure.cyclic, failure.models, own, failure.life, unretarded.life, is_tested)])
+    own = PitReview(failure)
+    return Together([own, CyclicReview(failure, failure.cyclic, own)]) if failure.is_cyclic else own
 
 
 @dataclass(frozen=True)
