@@ -7,7 +7,7 @@ import numpy as np
 from calib.calibration.fit import Fit
 from calib.calibration.predictive import pointwise, probability_below
 from calib.core.arrays import NUMPY, generator
-from calib.core.records import Array, Finding, graded
+from calib.core.records import Array, Data, Finding, graded
 from calib.validation.loo import PARETO_LIMIT, leave_one_out
 
 EXPLAINED = 0.25
@@ -20,18 +20,23 @@ def residuals(fit: Fit) -> tuple[Array, dict[str, Array]]:
 
     A censored row takes a random value in its tail.
     """
-    from scipy.special import ndtri
 
     model, d = fit.definition, fit.definition.prepare(fit.table)
     if own := model.own_residuals(fit.mean_model(), d):
         scores, inputs = own
     else:
-        pit, side = probability_below(fit, d, own=True), d.get("censor", 0)
-        share = generator(fit.seed, "residuals").uniform(0.001, 0.999, len(pit))
-        scores = ndtri(np.where(side == 1, pit + share * (1 - pit), np.where(side == -1, share * pit, pit)))
+        scores = _scores(fit, d, own=True)
         rows = model.observations(fit.table)
         inputs = {column.name: rows[column.name] for column in model.conditions if column.name in rows}
     return scores, {name: x for name, x in inputs.items() if np.isfinite(x).all() and np.ptp(x) > 0}
+
+
+def _scores(fit: Fit, d: Data, own: bool) -> Array:
+    from scipy.special import ndtri
+
+    pit, side = probability_below(fit, d, own), d.get("censor", 0)
+    share = generator(fit.seed, "residuals").uniform(0.001, 0.999, len(pit))
+    return ndtri(np.where(side == 1, pit + share * (1 - pit), np.where(side == -1, share * pit, pit)))
 
 
 def misfit(fit: Fit) -> Finding:
@@ -60,11 +65,10 @@ def misfit(fit: Fit) -> Finding:
 
 def _offset(fit: Fit, scores: Array) -> list[tuple[str, float, float]]:
     """A fixed or imported coefficient can put the whole curve beside the data, which specimens' effects would hide."""
-    from scipy.special import ndtri
     from scipy.stats import beta
 
     if fit.effects is not None:
-        scores = ndtri(probability_below(fit, fit.definition.prepare(fit.table)))
+        scores = _scores(fit, fit.definition.prepare(fit.table), own=False)
     share = float(np.mean(scores) ** 2 / np.mean(scores**2))
     if share <= 0.5:
         return []
