@@ -15,6 +15,7 @@ MODELS: Registry[type[ModelBase]] = Registry(
         "sizing": "sizing:Sizing",
         "bias": "bias:Bias",
         "component": "component:Component",
+        "pod": "pod:Pod",
         "pit-growth": "pit_growth:PitGrowth",
         "scc-growth": "scc_growth:SccGrowth",
         "creep-growth": "creep_growth:CreepGrowth",
