@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from paths import LOADING, paths
+from support import trials
 
 from calib.core.distributions import split_distribution
 from calib.core.units import conversion, working_unit
@@ -38,6 +39,19 @@ def components(rng, model, p):
     load = np.repeat([0.7, 1.0, 1.5], 6)
     lives = 1e5 / load**3 * rng.lognormal(p["b_m"], p["s_m"], len(load))
     return pd.DataFrame({"load": load, "cycles": np.minimum(lives, 4e5), "runout": (lives > 4e5) * 1})
+
+
+def detection(looks):
+    def make(rng, model, p):
+        return trials(rng, 40, looks, p.get("s_target", 0.0), 1e3 * p["size50"], p["slope"], p.get("ceiling", 1.0))
+
+    return make
+
+
+def signals(rng, model, p):
+    size = np.geomspace(5e-4, 8e-3, 30)
+    signal = 200 + p["s"] * rng.normal(p["slope"] * np.log(size / p["size50"]))
+    return pd.DataFrame({"size [m]": size, "signal": np.clip(signal, 100, 400)})
 
 
 def sizing(rng, model, p):
@@ -134,6 +148,7 @@ STAGES = {
     "scale_2": positive(5e4),
     "shape_2": positive(2),
 }
+CURVE = {"size50": positive(2, 0.3, "mm"), "slope": positive(3, 0.3)}
 PATHS = {
     "C": positive(1e-11, 0.3),
     "n": normal(3, 0.2),
@@ -221,6 +236,9 @@ CASES = {
         {"b_m": normal(0, 0.5), "s_m": positive(0.3, 0.4)},
         components,
     ),
+    "pod": ("pod", {"ceiling": True}, CURVE | {"ceiling": "Beta(alpha=18, beta=2)"}, detection(1)),
+    "pod, repeated": ("pod", {}, CURVE | {"s_target": positive(1.2, 0.4)}, detection(3)),
+    "pod, signals": ("pod", {"decision": 200, "floor": 100, "saturation": 400}, CURVE | {"s": positive(40)}, signals),
     "fatigue-limit": (
         "fatigue-limit",
         {},

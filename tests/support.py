@@ -142,3 +142,12 @@ def run_jags(model, data, nodes, starts, draws, folder=Path()):
     done = subprocess.run(["jags", "script"], cwd=folder, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr
     return folder / "CODAindex.txt", [folder / "CODAchain1.txt", folder / "CODAchain2.txt"]
+
+
+def trials(seed, cracks, looks=1, s_target=0.0, size50=2.0, slope=3.0, ceiling=1.0):
+    """Hits and misses under a logit of ln size, in mm."""
+    rng = np.random.default_rng(seed)
+    size, effect = 2 * np.exp(rng.uniform(-1.5, 1.8, cracks)), rng.normal(0, s_target, cracks)
+    target = np.repeat(np.arange(cracks), looks)
+    chance = ceiling / (1 + np.exp(-slope * np.log(size / size50) - effect))[target]
+    return pd.DataFrame({"target": target, "size [mm]": size[target], "found": 1 * (rng.random(len(target)) < chance)})

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calib.core.arrays import NUMPY, Namespace
-from calib.core.records import Array, Tensor
+from calib.core.records import Array, Numeric, Tensor
 
 LINKS = ("logit", "probit", "cloglog", "loglog")
 
@@ -34,3 +34,9 @@ def score_for(chance: float, link: str) -> float:
     from scipy.special import ndtri
 
     return float(-link_noise(ndtri(1 - chance), link))
+
+
+def chance_of_find(score: Array, link: str, ceiling: Numeric | None) -> Array:
+    if link != "logit":
+        return np.exp(log_chances(score, link, ceiling, NUMPY)[0])
+    return (1.0 if ceiling is None else ceiling) / (1 + np.exp(np.minimum(-score, 700.0)))

@@ -12,7 +12,7 @@ from calib.core.doors import setting
 from calib.core.errors import InputError
 from calib.core.options import Option, Settings
 from calib.core.records import Array, Data, Exhibit, Figures, Finding, Numeric, Tensor, Values
-from calib.physics.detection import LINKS, link_noise, log_chances
+from calib.physics.detection import LINKS, chance_of_find, link_noise, log_chances
 from calib.tables.headers import key, words
 from calib.tables.table import AS_GIVEN, Column, Table, numbered
 
@@ -204,12 +204,12 @@ class Pod(ModelBase):
             score = self.score(p, {"size": size, "reference_size": self.reference}, NUMPY)
 
         def at(z: Numeric) -> Array:
-            return np.exp(log_chances(score + p.get("s_target", 0.0) * z, self.link, p.get("ceiling"), NUMPY)[0])
+            return chance_of_find(score + p.get("s_target", 0.0) * z, self.link, p.get("ceiling"))
 
         if z is not None or not self.has_specimens:
             return at(0.0 if z is None else z)
         if self.link == "probit":  # wide effects would slip between the nodes
-            return np.exp(log_chances(score / np.hypot(1, p["s_target"]), self.link, p.get("ceiling"), NUMPY)[0])
+            return chance_of_find(score / np.hypot(1, p["s_target"]), self.link, p.get("ceiling"))
         return np.asarray(
             sum(weight * at(node) for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True))
         )
