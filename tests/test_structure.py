@@ -18,7 +18,7 @@ from calib.tables.options import Reading
 FILES = {path.relative_to(ROOT / "calib").as_posix(): path.read_text() for path in (ROOT / "calib").rglob("*.py")}
 OF_ONE_MODEL = ("calibration/models/", "physics/geometries/", "reliability/failures/", "reliability/reviews/")
 # These words are also a study key, a finding's code, a source of scatter, a shape of it or a plain word.
-OTHER_MEANINGS = {"bias", "distribution", "sizing", "table", "weibull"}
+OTHER_MEANINGS = {"bias", "distribution", "pod", "sizing", "table", "weibull"}
 
 
 def test_shared_code_names_no_model():

@@ -264,6 +264,13 @@ class CurvePoint(MethodDetails):
     reason: str
     evaluations: int
     error_from_draws: NotRequired[float]
+    pf_without: NotRequired[float]
+    pf_if_independent: NotRequired[float]
+    pf_if_persistent: NotRequired[float]
+    hazard: NotRequired[float]
+    hazard_error: NotRequired[float]
+    hazard_high: NotRequired[float]
+    hazard_without: NotRequired[float]
 
 
 class LifeRecord(TypedDict):
@@ -343,7 +350,53 @@ class Provenance(TypedDict):
     options: dict[str, str | bool | float]
 
 
-class RiskRecord(Provenance):
+class SeenRecord(TypedDict):
+    """`chance` is what the model gave the least likely part of the result, knowing those before it."""
+
+    at: float
+    result: str
+    size: Number
+    chance: float
+
+
+class PlannedRecord(TypedDict):
+    at: float
+    find: float
+    find_low: float
+    find_high: float
+
+
+class ScheduleRecord(TypedDict):
+    """`times` meet the limit by the best estimate, and `times_safe` by the band too. Null where none can."""
+
+    of: Literal["hazard", "pf"]
+    limit: float
+    until: float
+    times: list[float] | None
+    pf: Number
+    times_safe: list[float] | None
+    pf_safe: Number
+
+
+class NextTest(TypedDict):
+    test: str
+    sd_log_now: float
+    sd_log_after: float
+    narrowed_by: float
+
+
+class InspectionRecords(TypedDict, total=False):
+    misses: str
+    repair: str
+    hazard_per: float
+    seen: list[SeenRecord]
+    remaining_life: LifeRecord
+    inspections: list[PlannedRecord]
+    schedule: ScheduleRecord
+    next_tests: list[NextTest]
+
+
+class RiskRecord(Provenance, InspectionRecords):
     uses: NotRequired[dict[str, str]]
     model: str
     method: str

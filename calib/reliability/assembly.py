@@ -12,7 +12,7 @@ from calib.core import limits
 from calib.core.errors import InputError, listed, refuse_unknown, unknown
 from calib.core.options import Given, Settings
 from calib.core.records import Values
-from calib.reliability import life_bias
+from calib.reliability import detecting, life_bias
 from calib.reliability.correlation import copula_root
 from calib.reliability.failure import ANY, FailureModel, Role
 from calib.reliability.given_inputs import FromRole, GivenInputs, read_inputs
@@ -44,6 +44,8 @@ def assemble(
     """The problem, and the fit in each role. The fits' scatter is left out where tests of parts take its place."""
     limits.within(len(options.inputs), limits.INPUTS, "inputs", "Combine some.")
     uses, tests = life_bias.set_apart(uses)
+    uses, trials = detecting.set_apart(uses)
+    detector = detecting.Detector.of(options.pod, options.misses, trials)
     options = _with_keys_as_inputs(kind, settings, options)
     if tests:
         options, with_scatter = _under_tests(fit_of(tests), options), False
@@ -52,8 +54,9 @@ def assemble(
     failure = _failure_model(kind, {**settings, "tested_slowing": slowing}, used, options)
     fitted_names = {role: list(draws_of(source)) for role, source in used.items()}
     names = Names.of(failure, fitted_names)
-    given = read_inputs(failure, used | for_inputs, names, options)
-    inputs, of_tests = given.inputs, {life_bias.ROLE: tests} if tests else {}
+    given = read_inputs(failure, used | for_inputs, names, options, detector.names if detector else ())
+    inputs = given.inputs
+    of_tests = {role: fit for role, fit in ((life_bias.ROLE, tests), (detecting.ROLE, trials)) if fit}
 
     # Every name that an expression mentions must come from the inputs, the failure model or a fit.
     unfitted = [*inputs.constants, *inputs.random, *inputs.derived, *inputs.fitted, *failure.provides()]
@@ -80,9 +83,11 @@ def assemble(
     knowledge += [_of_input(role, source, inputs) for role, source in (for_inputs | of_tests).items()]
 
     normals = _normals(failure, factors, inputs, with_scatter) + ([life_bias.NORMAL] if tests else [])
+    normals += detector.normals if detector else []
     root = copula_root(inputs.random, qualified_pairs(options.correlation, aliases, inputs))
     bias = life_bias.LifeBias.of(fit_of(tests)) if tests else None
-    problem = Problem(failure, inputs, tuple(normals), root, tuple(filter(None, knowledge)), factors, aliases, bias)
+    sources = tuple(filter(None, knowledge))
+    problem = Problem(failure, inputs, tuple(normals), root, sources, factors, aliases, bias, detector)
     return problem, used | for_inputs | of_tests
 
 

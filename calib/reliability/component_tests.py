@@ -7,7 +7,7 @@ For one test, ln life = centre + by_draw[fits' draw] + on_grid[learnt inputs] + 
 import base64
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -269,7 +269,7 @@ class Tests:
             message = f"The tests whose geometry is '{min(other)}' are taken as {stated}."
             yield Finding("unread", "warn", message, "Check that, or leave them out with `where`.")
 
-    def _grid_error(self, predictions: list[Prediction], at: Mapping[str, Any], predicted: Array) -> Iterator[Finding]:
+    def _grid_error(self, predictions: list[Prediction], at: Values, predicted: Array) -> Iterator[Finding]:
         distinct = {id(one): (one, life) for one, life in zip(predictions, predicted, strict=True)}
         with np.errstate(all="ignore"):
             errors = [

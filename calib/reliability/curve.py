@@ -47,7 +47,7 @@ def curve_point(estimate: Estimate, at: float | None, edges: Array | None) -> Cu
         "reason": estimate.reason,
         "evaluations": estimate.evaluations,
         "error_from_draws": estimate.draws_error,
-        **estimate.details,
+        **estimate.details,  # type: ignore[typeddict-item]  # mypy wants the optional keys
     }
 
 

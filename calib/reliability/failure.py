@@ -1,19 +1,24 @@
 """What a failure model must say about itself. Every method then works for it."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from calib.calibration.model import ModelBase
+from calib.core.errors import InputError
 from calib.core.inputs import Input
 from calib.core.options import Option, Settings
 from calib.core.records import Array, Finding, Tensor, Values
+from calib.physics.paths import Paths
 from calib.reliability.inputs import Inputs
 
 ANY = "any"
 LONGEST = 1e300
+
+type Sizes = Callable[[Array], Array]
+"""From ages to sizes, both with a row for each occasion and a column for each part. One column of ages serves all."""
 
 
 @dataclass(frozen=True)
@@ -131,6 +136,14 @@ class FailureModel:
     def path(self, v: Values) -> tuple[Array, Array]:
         """For a model in which something grows: ages and sizes on the way to failure, with a row for each part."""
         raise NotImplementedError
+
+    def followed(self, v: Values, horizon: float, with_sizes: bool) -> tuple[Array, "Sizes | None"]:
+        """For inspection: each life, and each size at any age. A life beyond the `horizon` need not be exact."""
+        if not with_sizes:
+            return self.life(v), None
+        if type(self).path is FailureModel.path:
+            raise InputError(f"nothing grows in {self.name} that an inspection could find. It takes only `seen` ages.")
+        return self.life(v), Paths.of(*self.path(v), speeds_up=False)
 
     def size_at(self, v: Values, age: float) -> Array:
         """Each part's size at an age. One that has failed keeps the size at which it did."""

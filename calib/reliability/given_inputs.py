@@ -38,7 +38,9 @@ class GivenInputs:
     mentioned: list[str]
 
 
-def read_inputs(failure: FailureModel, used: Mapping[str, Used], names: Names, options: Propagation) -> GivenInputs:
+def read_inputs(
+    failure: FailureModel, used: Mapping[str, Used], names: Names, options: Propagation, in_pod: Collection[str]
+) -> GivenInputs:
     specs = {names.qualified(name, names.declared): spec for name, spec in options.inputs.items()}
     if len(specs) < len(options.inputs):
         raise InputError("inputs: one parameter is given under both its short and its full name. Keep one.")
@@ -51,6 +53,7 @@ def read_inputs(failure: FailureModel, used: Mapping[str, Used], names: Names, o
         else:
             inputs.add(name, spec, names.declared.get(name))
     mentioned = [*(name for expression in inputs.derived.values() for name in expression.names), *failure.names_used()]
+    mentioned += in_pod
     if failure.takes_any_input:
         _check_conditions(failure, used, inputs)
     else:
@@ -62,6 +65,7 @@ def read_inputs(failure: FailureModel, used: Mapping[str, Used], names: Names, o
         refuse_unknown("input", [name for name in specs if name not in mentioned], known)
     _add_defaults(failure, inputs, specs, used)
     convert_coefficients(failure, inputs, specs, options.K_unit)
+    inputs.mentioned = mentioned
     inputs.findings += _without_effect(failure, specs, mentioned)
     return GivenInputs(inputs, specs, mentioned)
 

@@ -26,6 +26,7 @@ class Inputs:
     random: dict[str, Distribution] = field(default_factory=dict)
     derived: dict[str, Expression] = field(default_factory=dict)
     fitted: dict[str, FittedInput] = field(default_factory=dict)
+    mentioned: list[str] = field(default_factory=list)
     held: dict[str, float] = field(default_factory=dict)
     """Constants that are calib's own, and are not shown."""
     units: dict[str, str] = field(default_factory=dict)

@@ -11,6 +11,7 @@ import numpy as np
 from calib.core.arrays import Normals, plain_normals, sobol_normals
 from calib.core.errors import InputError, listed
 from calib.core.records import Array, Tensor, Values
+from calib.reliability.detecting import Detector
 from calib.reliability.failure import FailureModel
 from calib.reliability.inputs import Inputs
 from calib.reliability.knowledge import Knowledge
@@ -39,6 +40,7 @@ class Problem:
     aliases: Mapping[str, str] = field(default_factory=dict)
     life_bias: Callable[[Values], Array] | None = None
     """The logarithm of a factor on each part's life."""
+    detector: Detector | None = None
 
     @property
     def variables(self) -> list[str]:

@@ -1,13 +1,13 @@
 """From a problem to its failure curve, credible band, target lives and checks."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from calib.core import limits
 from calib.core.errors import InputError, refuse_unknown
-from calib.core.records import Array, Chart, Exhibit, as_json, status_of, with_figures
+from calib.core.records import Array, Chart, Exhibit, Finding, as_json, status_of, with_figures
 from calib.core.results import Provenance, RiskRecord
 from calib.core.units import stated
 from calib.core.workers import Workers
@@ -19,6 +19,8 @@ from calib.reliability.estimating import estimates_by, from_closed_form
 from calib.reliability.exact import exact_estimates
 from calib.reliability.extrapolation import extrapolation
 from calib.reliability.fitted_inputs import cut_off
+from calib.reliability.inspection.inspected import inspected
+from calib.reliability.inspection.keys import Inspection
 from calib.reliability.methods import METHODS
 from calib.reliability.methods.task import Estimate, Task
 from calib.reliability.problem import Problem
@@ -61,6 +63,8 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Propagation,
     refuse_unknown("method in `also`:", options.also, METHODS)
     time = _time_axis(problem, options)
     task = Task(problem, np.ones(1), seed, workers, options.samples, options.precision, options.sobol)
+    if options.has_inspection or problem.detector:
+        return _inspected(task, used, options, time)
     survey = Survey.of(task, max(options.at) * time.unit_size if options.at else 1.0)
     if time.unit:
         times = options.at or (survey.spread_of_times(time.unit_size) if survey else [])
@@ -87,8 +91,56 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Propagation,
     findings += [*scatter_findings(problem, used), *checks.about_fits(problem, used, uses_map)]
     risk = Risk(results, tuple(findings), failed=curve.estimates[-1].failed_values)
     if survey:
-        risk = _reviewed(risk, task, used, time, survey, curve)
+        risk = replace(risk, findings=(*risk.findings, *_against_survey(task, options.method, survey, curve)))
+        risk = _reviewed(risk, task, used, time, survey)
     return replace(risk, results=as_json(risk.results), findings=tuple(dict.fromkeys(risk.findings)))
+
+
+def _inspected(task: Task, used: Mapping[str, Used], options: Propagation, time: TimeAxis) -> Risk:
+    """The checks of the model itself are of parts as they are made, whatever has been seen of this one."""
+    problem = task.problem
+    if not time.unit:
+        raise InputError("this problem has no time in it, so it takes no inspection or hazard. Write it in t.")
+    inspection = Inspection.of(options, time, bool(problem.detector))
+    survey = Survey.of(task, max(options.at or [1.0]) * time.unit_size, 4096)
+    at = np.unique(options.at) * time.unit_size if options.at else _ages_of_interest(inspection, survey, time)
+    found = inspected(replace(task, at=at), inspection, options, time)
+    results: RiskRecord = {
+        "model": problem.failure.name,
+        "method": options.method,
+        "status": status_of([*(point["status"] for point in found.curve), *(one.status for one in used.values())]),
+        "reason": " ".join(dict.fromkeys(point["reason"] for point in found.curve if point["pf"] is None)),
+        "evaluations": found.evaluations,
+        "other_evaluations": found.other_evaluations + (len(survey.lives) if survey else 0),
+        "at_unit": time.unit,
+        "curve": found.curve,
+        "life": found.life if problem.failure.has_life else None,
+        **found.records,
+        **_provenance(problem, used, options, task.seed),  # type: ignore[typeddict-item]
+    }
+    if found.targets:
+        results["targets"] = found.targets
+    if options.sensitivity:
+        results["sensitivity"], spent = sobol_indices(found.task)
+        results["other_evaluations"] += spent
+    findings = [*problem.inputs.findings, *found.findings, *checks.of_estimates(found.estimates, [])]
+    findings += checks.precision(found.estimates, found.curve, options.method, [])
+    findings += checks.support(problem, found.estimates, options.method)
+    findings += [*scatter_findings(problem, used), *checks.about_fits(problem, used, uses_map=False)]
+    risk = Risk(results, tuple(findings), failed=found.estimates[-1].failed_values)
+    risk = _reviewed(risk, replace(task, at=at), used, time, survey) if survey else risk
+    findings, exhibits = list(dict.fromkeys(risk.findings)), (*found.charts, *risk.exhibits)
+    return replace(risk, results=as_json(risk.results), findings=tuple(findings), exhibits=exhibits)
+
+
+def _ages_of_interest(inspection: Inspection, survey: Survey | None, time: TimeAxis) -> Array:
+    """Up to the end of a schedule; or else the usual spread, as far as that is still to come."""
+    if inspection.limit:
+        return np.linspace(inspection.now, inspection.limit.until, 6)[1:]
+    assert survey
+    last = max([inspection.now, *inspection.planned])
+    ages = np.array(survey.spread_of_times(time.unit_size)) * time.unit_size
+    return np.unique([*ages[ages > inspection.now], *([1.25 * last] if last else [])])
 
 
 def _results(
@@ -117,12 +169,16 @@ def _results(
     return results
 
 
-def _reviewed(risk: Risk, task: Task, used: Mapping[str, Used], time: TimeAxis, survey: Survey, curve: _Curve) -> Risk:
-    """With all that the sample of parts shows."""
-    problem, findings = task.problem, list(risk.findings)
+def _against_survey(task: Task, method: str, survey: Survey, curve: _Curve) -> Iterator[Finding]:
+    problem = task.problem
     if not curve.is_exact and (problem.failure.has_life or len(task.at) == 1):
         failures = np.sum(survey.lives[:, None] < (task.at if problem.failure.has_life else 0.0), axis=0)
-        findings += checks.against_sample(problem, curve.estimates, failures, len(survey.lives), risk.results["method"])
+        yield from checks.against_sample(problem, curve.estimates, failures, len(survey.lives), method)
+
+
+def _reviewed(risk: Risk, task: Task, used: Mapping[str, Used], time: TimeAxis, survey: Survey) -> Risk:
+    """With all that the sample of parts shows."""
+    problem, findings = task.problem, list(risk.findings)
     review, (parts, are_first) = review_of(problem.failure), survey.few()
     with np.errstate(all="ignore"):
         findings += cut_off(problem.inputs.fitted, survey.parts)
@@ -149,7 +205,7 @@ def _time_axis(problem: Problem, options: Propagation) -> TimeAxis:
             )
         return TimeAxis("", 1.0)
     limits.within(len(options.at or []) + len(options.target_pf), limits.CURVE_POINTS, "curve points", "Ask for fewer.")
-    if not problem.failure.has_life and (not options.at or options.target_pf):
+    if not problem.failure.has_life and (not (options.at or options.schedule) or options.target_pf):
         raise InputError(
             "a margin in t needs `at`, and has no life to give for `target_pf`. Give `at`, or write the model as "
             "a life."
@@ -187,7 +243,7 @@ def _provenance(problem: Problem, used: Mapping[str, Used], options: Propagation
         "inputs": described | {name: expression.text for name, expression in inputs.derived.items()},
         "options": {
             name: value
-            for name, value in problem.failure.settings.items()
-            if isinstance(value, str | bool | int | float)
+            for name, value in {**problem.failure.settings, "pod": options.pod}.items()
+            if isinstance(value, str | bool | int | float) and name != "tested_slowing"
         },
     }

@@ -41,9 +41,27 @@ class Propagation(Keys):
     correlation: list[object] = option('Dependence, as [{ between = ["x1", "x2"], pearson = 0.5 }]', "list", [])
     K_unit: str | None = option("The unit of K for which a C or B among the inputs holds")
     sensitivity: bool | None = option("Find Sobol indices; on unless the model is a Python function", "flag")
+    pod: object = option("The chance of finding a crack of size a, in metres; or put a pod fit in `uses`", "any")
+    misses: str | None = option(
+        "Whether a crack that is missed is missed again; by default as fitted, or else persistent",
+        choices=("independent", "persistent"),
+    )
+    seen: list[object] | None = option("Past results, as [{ at = 1e7, found = false }], or with a size", "list")
+    planned: list[object] | None = option("The ages of the inspections to come", "list")
+    repair: str | None = option("What a find leads to; by default a new part", choices=("renew", "remove"))
+    hazard_per: object = option("The span of life for which to give the hazard", "any")
+    schedule: Given | None = option("In place of `planned`: { hazard = 1e-3, until = 3e7 }, or so with pf", "table")
+
+    @property
+    def has_inspection(self) -> bool:
+        keys = self.pod, self.misses, self.seen, self.planned, self.repair, self.hazard_per, self.schedule
+        return any(key is not None for key in keys)
 
     @classmethod
     def read(cls, given: Given) -> Self:
+        planned = given.get("planned")
+        if planned is not None and not isinstance(planned, list | tuple):
+            given = {**given, "planned": list(planned) if np.ndim(planned) else [planned]}  # type: ignore[call-overload,arg-type]
         keys = super().read(given)
         if keys.at is None:
             return keys

@@ -21,12 +21,12 @@ class Survey:
     lives: Array
 
     @classmethod
-    def of(cls, task: Task, last_time: float) -> "Survey | None":
+    def of(cls, task: Task, last_time: float, most: int = 65536) -> "Survey | None":
         """None for a user's function of a margin, which may be dear, and is called only for what was asked."""
         problem, has_life = task.problem, task.problem.failure.has_life
         if not problem.failure.is_open and not has_life:
             return None
-        wanted = task.sized(65536 if has_life else 4096) / max(problem.size / 30, 1)
+        wanted = min(task.sized(65536 if has_life else 4096), most) / max(problem.size / 30, 1)
         count = 1 << int(np.log2(wanted)) if problem.size else 1
         parts = problem.drawn(generator(task.seed, "survey"), count, quasi=True).values
         chunks = ((some(parts, rows), len(rows)) for rows in np.array_split(np.arange(count), max(count // 2048, 1)))

@@ -27,6 +27,7 @@ _NODE = {
 }
 _FIT_KEYS = {*FitRecord.__required_keys__, "stress_kind", "how_read"}
 _RISK_KEYS = {*RiskRecord.__annotations__, "elements"}
+_OF_INSPECTION = ("pf_without", "pf_if_independent", "pf_if_persistent", "hazard", "hazard_high", "hazard_without")
 _CAPTIONS = {
     "design_lives": (
         "At least the share `survival` outlasts the design life, with the stated credibility. Stress is in MPa, unless "
@@ -182,6 +183,7 @@ def of_risk(record: RiskRecord) -> Tables:
     about_targets = "life is where pf reaches the target, and life_lower where pf_high does. life_safe is the shorter."
     main = [
         Sheet("Failure probability", curve, about_curve),
+        *_of_inspection(record),
         Sheet(f"Life [{unit}]", [record["life"]] if record["life"] else [], "A dash is an infinite life."),
         Sheet(f"Life at each target [{unit}]", record.get("targets", []), about_targets),
         Sheet("Methods side by side", methods),
@@ -190,10 +192,30 @@ def of_risk(record: RiskRecord) -> Tables:
     return _filled(main, list(_details_of_risk(record)))
 
 
+def _of_inspection(record: RiskRecord) -> Iterator[Sheet]:
+    unit, points = record["at_unit"], record["curve"]
+    keys = [key for key in _OF_INSPECTION if any(key in point for point in points)]
+    caption = "`without` is with no further inspection, and `if` under each assumption about misses."
+    if span := record.get("hazard_per"):
+        caption += f" The hazard is of failure in the {figure(span)} {unit} before, given survival until then."
+    rows = [_timed(record, point) | {key: point.get(key) for key in keys} for point in points if keys]
+    yield Sheet("With and without inspection", rows, caption)
+    planned = [_timed(record, row, "find", "find_low", "find_high") for row in record.get("inspections", [])]
+    repair = "replaced by a new one" if record.get("repair") == "renew" else "taken out of service"
+    yield Sheet("Inspections to come", planned, f"The chance of a find, with its 90% band. The part is then {repair}.")
+    seen = [_timed(record, row, "result", "size", "chance") for row in record.get("seen", [])]
+    yield Sheet("Seen so far", seen, "With the chance that the model gave each result. Sizes are in metres.")
+    left = [record["remaining_life"]] if "remaining_life" in record else []
+    yield Sheet(f"Remaining life [{unit}]", left, "From the last result, with no further inspection.")
+    caption = "By how much each is expected to narrow the band of the last probability, on a logarithmic scale."
+    yield Sheet("What to test next", record.get("next_tests", []), caption)
+
+
 def _details_of_risk(record: RiskRecord) -> Iterator[Sheet]:
     choices = {
         "uses": record.get("uses", {}),
         "evidence": record.get("evidence"),
+        "misses": record.get("misses"),
         "scatter": record["scatter"],
         "bias corrected": record["bias_corrected"],
     }

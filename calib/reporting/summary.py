@@ -112,15 +112,24 @@ def _about_risk(record: RiskRecord) -> Iterator[str]:
     if unit in ("cycle", "day", "year", "week", "month", "hour"):
         unit += "s"
     unit = "passes" if unit == "pass" else unit
+    yield from _decision(record, unit)
     for point in points if len(points) == 1 else (points[0], points[-1]):
         yield from _about_point(point, unit)
-    if life and life["median"] is not None:
+    if (without := points[-1].get("pf_without")) is not None:
+        yield f"Without further inspection it would be {figure(without, 3)}."
+    if (left := record.get("remaining_life")) and left["median"] is not None:
+        median, early = figure(left["median"], 3), figure(left["q5"], 3)
+        yield f"Uninspected, the median remaining life is {median} {unit}, and 5% of such parts fail within {early}."
+    elif life and life["median"] is not None:
+        start = "Uninspected, the" if "inspections" in record else "The"
         early = f", and 5% of parts fail by {figure(life['q5'], 3)}" if life["sd_log"] else ""
-        yield f"The median life is {figure(life['median'], 3)} {unit}{early}."
+        yield f"{start} median life is {figure(life['median'], 3)} {unit}{early}."
     if life and life["never_fails"]:
         yield f"{life['never_fails']:.1%} of parts never fail."
     for target in record.get("targets", []):
         yield _about_target(target, unit)
+    if (tests := record.get("next_tests")) and tests[0]["narrowed_by"] > 0.02:
+        yield f"The band would narrow most, by {tests[0]['narrowed_by']:.0%}, with {tests[0]['test']}."
     if doubt := record.get("doubt"):
         when = f"At {figure(doubt['at'], 3)} {unit} the" if unit else "The"
         yield f"{when} risk comes mostly from doubt about the parameters, above all {doubt['in_words']}."
@@ -128,6 +137,31 @@ def _about_risk(record: RiskRecord) -> Iterator[str]:
     if (sensitivity := record.get("sensitivity")) and record.get("uses"):
         share = sensitivity["removable_by_testing"]
         yield f"More testing could remove up to {share:.0%} of the variance of {sensitivity['of']}."
+
+
+def _decision(record: RiskRecord, unit: str) -> Iterator[str]:
+    """When to inspect, before all else."""
+
+    def told(times: list[float]) -> str:
+        return f"inspect at {listed((figure(age) for age in times), 12)} {unit}" if times else "no inspection is needed"
+
+    if schedule := record.get("schedule"):
+        span = record.get("hazard_per")
+        per = record["at_unit"] if span == 1 else f"{figure(span)} {unit}"
+        what = f"hazard per {per}" if schedule["of"] == "hazard" else "failure probability"
+        aim = f"the {what} within {schedule['limit']:g} until {figure(schedule['until'])} {unit}"
+        best, safe = schedule["times"], schedule["times_safe"]
+        if best is None:
+            yield f"No schedule keeps {aim}."
+            return
+        yield f"To keep {aim}, {told(best)}. The failure probability that remains is {figure(schedule['pf'], 3)}."
+        if safe is None:
+            yield "No schedule keeps the upper edge of the credible band within it."
+        elif safe != best:
+            left = figure(schedule["pf_safe"], 3)
+            yield f"For the upper edge of the credible band too, {told(safe)}; {left} then remains."
+    elif planned := record.get("inspections"):
+        yield f"The plan is to {told([row['at'] for row in planned])}."
 
 
 def _about_point(point: CurvePoint, unit: str) -> Iterator[str]:

@@ -19,7 +19,9 @@ from calib.reliability.propagation import propagated
 from calib.reliability.result import Risk
 from calib.reliability.roles import named_fits
 from calib.reliability.settings import Propagation
+from calib.steps.errors_of_size import reading_error
 from calib.steps.evidence import as_evidence
+from calib.steps.keys import SIZING
 from calib.validation.validation import Used, Validation, fit_of
 
 
@@ -42,6 +44,13 @@ def propagate(
     correlation: Sequence[Given] | None = None,
     K_unit: str | None = None,
     sensitivity: bool | None = None,
+    pod: str | float | Callable[[Array], Array] | None = None,
+    misses: str | None = None,
+    seen: Sequence[Given] | None = None,
+    planned: Sequence[float | str] | Array | None = None,
+    repair: str | None = None,
+    hazard_per: float | str | None = None,
+    schedule: Given | None = None,
     seed: int = 1,
     threads: int | None = None,
     scheduler: str | None = None,
@@ -69,6 +78,15 @@ def propagate(
         correlation: Dependence between inputs, as [{"between": ["x1", "x2"], "pearson": 0.5}].
         K_unit: The unit of K for which a C or B among the inputs holds.
         sensitivity: Whether to find Sobol indices; they are found unless the model is a function.
+        pod: The chance of finding a crack, as an expression or function of its size `a` in metres. Or put a fit of
+            detection trials in `uses`.
+        misses: "independent" or "persistent"; by default as the trials show, and without repeats "persistent".
+        seen: Past results, as [{"at": 1e7, "found": False}, {"at": 2e7, "size": "3 mm", "error": "0.5 mm"}].
+            `error` may be a sizing fit. Everything is then given them, and given survival to the last.
+        planned: The ages of the inspections to come.
+        repair: What a find leads to: "renew" (the default) or "remove".
+        hazard_per: The span of life for which to give the hazard.
+        schedule: In place of `planned`, {"hazard": 1e-3, "until": 3e7} or {"pf": 1e-2, "until": 3e7}.
         seed: The seed of every random number.
         threads: How many to use; by default one for each core.
         scheduler: The address of a Dask scheduler.
@@ -84,6 +102,8 @@ def propagate(
     }
     keys |= {"samples": samples, "precision": precision, "sobol": sobol, "scatter": scatter, "evidence": evidence}
     keys |= {"correlation": correlation, "K_unit": K_unit, "sensitivity": sensitivity}
+    keys |= {"pod": pod, "misses": misses, "seen": seen, "planned": planned, "repair": repair}
+    keys |= {"hazard_per": hazard_per, "schedule": schedule}
     if callable(model):
         model, options = ExpressionModel.name, options | {"g": model}
     named, by_role = named_fits(uses), isinstance(uses, Mapping)
@@ -97,7 +117,7 @@ def propagate_named(
     shared, own = sorted_keys(keys, Propagation.options(), kind.options)
     options, settings = Propagation.read(shared), read_options(kind.options, own)
     uses, inputs = _with_fits_of_inputs(uses, options.inputs)
-    options = replace(options, inputs=inputs)
+    options = replace(options, inputs=inputs, seen=options.seen and list(map(_with_error_of_size, options.seen)))
     chosen, carried = as_evidence(uses, options.evidence, seed)
     if not options.evidence and any(isinstance(used, Validation) for used in uses.values()):
         options = replace(options, evidence="corrected")
@@ -107,6 +127,14 @@ def propagate_named(
     is_synthetic = any(fit_of(source).table.synthetic or source.table.synthetic for source in uses.values())
     results: RiskRecord = {**risk.results, "synthetic": risk.results["synthetic"] or is_synthetic}
     return replace(risk, results=results, findings=tuple(dict.fromkeys([*risk.findings, *carried])), used=used)
+
+
+def _with_error_of_size(entry: object) -> object:
+    """A result whose `error` is a sizing fit, alone or under "sizing" beside a `scale`, gets that fit's."""
+    if not isinstance(entry, Mapping) or not isinstance(error := entry.get("error"), Fit | Mapping):
+        return entry
+    with place("seen"):
+        return {**entry, "error": reading_error(error if isinstance(error, Mapping) else {SIZING: error})}
 
 
 def _with_fits_of_inputs(uses: Mapping[str, Used], inputs: Given) -> tuple[dict[str, Used], Given]:

@@ -8,10 +8,12 @@ from calib.core.errors import InputError, refuse_unknown
 from calib.core.options import Given, among
 from calib.core.records import status_of
 from calib.core.results import ComparisonRecord, PlanRecord, ReductionRecord, RiskRecord, ValidationRecord
+from calib.core.units import split_quantity
 from calib.core.workers import Machines, workers
 from calib.reliability.failures import FAILURES
 from calib.reliability.settings import Propagation
 from calib.reporting.exports import csv_text
+from calib.steps.keys import SIZING
 from calib.steps.planning import plan
 from calib.steps.propagating import propagate_named
 from calib.steps.reducing import reduced
@@ -141,6 +143,7 @@ class Sections:
             for name, spec in inputs.items()
             if isinstance(spec, Mapping) and set(spec) == {"fit"}
         }
+        keys, of_sizing = self._with_sizing_in_seen(keys)
         every = found | {name: fit for name, fit in drawn.items() if fit not in found.values()}
 
         def compute() -> Outcome[RiskRecord]:
@@ -154,8 +157,21 @@ class Sections:
             return Outcome(record, [*risk.findings, *passed], risk.exhibits, files)
 
         code = "built in" if FAILURES.is_built_in(section.own.model) else None
-        depends_on = [*(fit.key for fit in every.values()), *contents, code]
+        depends_on = [*(fit.key for fit in every.values()), *contents, *of_sizing, code]
         self.done.reliability[section.name] = self._step(section, section.name, depends_on, compute)
+
+    def _with_sizing_in_seen(self, keys: Given) -> tuple[Given, list[str | None]]:
+        """An `error` that is no length names a sizing fit, alone or under "sizing"."""
+        seen, depends_on = [], []
+        for entry in Propagation.read(among(keys, Propagation.options())).seen or ():
+            error = entry.get("error") if isinstance(entry, Mapping) else None
+            spec = {SIZING: error} if isinstance(error, str) and not split_quantity(error) else error
+            if isinstance(entry, Mapping) and isinstance(spec, Mapping) and SIZING in spec:
+                found = self.fits.find(spec[SIZING])
+                entry = {**entry, "error": {**spec, SIZING: fit_of(self.fits.open(found))}}
+                depends_on.append(found.key)
+            seen.append(entry)
+        return {**keys, "seen": seen} if seen else keys, depends_on
 
     def _step[R](
         self, section: Section, name: str, depends_on: Sequence[object], compute: Callable[[], Outcome[R]]

@@ -15,10 +15,11 @@ from calib.core.registry import Current
 from calib.physics.geometries import GEOMETRIES
 from calib.physics.geometries.hole_crack import SIDES
 from calib.physics.geometry import BENDING, STRESS, CrackedPart, Geometry, SurfaceGeometry
-from calib.reliability.failure import FailureModel, Role
+from calib.physics.paths import Paths
+from calib.reliability.failure import FailureModel, Role, Sizes
 from calib.reliability.failures import growth_laws as laws
 from calib.reliability.failures.cyclic_keys import CyclicKeys
-from calib.reliability.failures.cyclic_loading import LUCK, RandomRanges
+from calib.reliability.failures.cyclic_loading import LUCK, RandomRanges, is_power_law
 from calib.reliability.failures.loading import A0, A_FINAL, OF_DIAGRAM, TOUGHNESS, YIELD, require_ending
 from calib.reliability.failures.retardation import NEEDED_YIELD, RETARDATION, RETARDATION_INPUTS
 from calib.reliability.failures.service import RATIO, SERVICE_INPUTS, SERVICE_OPTIONS, Clock
@@ -165,9 +166,18 @@ class CrackGrowth(FailureModel):
     def life(self, v: Values) -> Array:
         return self.growth.life(self.opened(v)) * self.clock.per_cycle(v)
 
+    def _lived(self, v: Values, steps: int) -> tuple[Array, Array, Array]:
+        (life, ages, sizes), per_cycle = self.growth.lived(self.opened(v), steps), self.clock.per_cycle(v)
+        return life * per_cycle, ages * np.reshape(per_cycle, (-1, 1)), sizes
+
     def path(self, v: Values) -> tuple[Array, Array]:
-        ages, sizes = self.growth.path(self.opened(v))
-        return ages * np.reshape(self.clock.per_cycle(v), (-1, 1)), sizes
+        return self._lived(v, 200)[1:]
+
+    def followed(self, v: Values, horizon: float, with_sizes: bool) -> tuple[Array, Sizes | None]:
+        if not with_sizes:
+            return self.life(v), None
+        life, ages, sizes = self._lived(v, 32 if all(map(is_power_law, self.models.values())) else 96)
+        return life, Paths.of(ages, sizes)
 
 
 def _is_pair(settings: Settings) -> bool:

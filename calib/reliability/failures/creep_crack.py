@@ -13,7 +13,8 @@ from calib.core.registry import Current
 from calib.core.units import conversion
 from calib.physics.geometries import GEOMETRIES
 from calib.physics.geometry import STRESS, WIDTH
-from calib.reliability.failure import FailureModel, Role
+from calib.physics.paths import Paths
+from calib.reliability.failure import FailureModel, Role, Sizes
 from calib.reliability.failures import growth_laws as laws
 from calib.reliability.failures.loading import A0, A_FINAL, TOUGHNESS, YIELD, Sustained, require_ending
 from calib.reliability.failures.through_growth import ThroughGrowth
@@ -97,4 +98,8 @@ class CreepCrack(FailureModel):
         return self.growth.life(v)
 
     def path(self, v: Values) -> tuple[Array, Array]:
-        return self.growth.path(v)
+        return self.growth.lived(v, 200)[1:]
+
+    def followed(self, v: Values, horizon: float, with_sizes: bool) -> tuple[Array, Sizes | None]:
+        life, ages, sizes = self.growth.lived(v, 64)
+        return life, Paths.of(ages, sizes)

@@ -4,6 +4,7 @@ import inspect
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from calib.core.expressions import Expression, parse_expression
 from calib.core.options import Option
 from calib.core.records import Array, Finding, Values, unused
 from calib.core.units import dimensions, working_unit
-from calib.reliability.failure import FailureModel, count_of, of_role
+from calib.reliability.failure import FailureModel, Sizes, count_of, of_role
 from calib.reliability.inputs import Inputs, dimension_of
 from calib.reliability.roles import is_student
 from calib.tables.headers import names_a_life
@@ -33,6 +34,7 @@ class ExpressionModel(FailureModel):
     options = (
         Option("g", "The margin, negative at failure; it may use t, the entry of `at` in seconds or cycles", "any"),
         Option("life", "In place of g: the life, in seconds or cycles", "any"),
+        Option("size", "For inspection: the size of the flaw at the age t, in metres", "any"),
     )
     method = ("life",)
     takes_any_input = True
@@ -51,18 +53,23 @@ class ExpressionModel(FailureModel):
                 f'{shown(body)} is a condition. Give a number that is negative at failure, as in "strength - load".'
             )
         self.is_timed = "t" in self.body.names and "t" not in given
+        with place("size"):
+            size = settings["size"]
+            self.size = None if size is None else _Function(size, given) if callable(size) else parse_expression(size)
+        if self.size and "t" in given:
+            raise InputError("inputs: in `size`, t is the age. Give this input another name.")
+        self.names = [*self.body.names, *(name for name in (self.size.names if self.size else ()) if name != "t")]
         if self.gives_life or self.is_timed:
             unit = settings["at_unit"] and working_unit(settings["at_unit"])
             if unit not in (None, "", "cycle", "s"):
                 raise InputError("at_unit must be a unit of time or of cycles. Correct it.")
             self.life_unit = unit or "cycle"
-        self.predicted = {
-            name: role for name in self.body.names if name not in given for role in self._responders(name)
-        }
-        self.factors = {name: role for name in self.body.names if name not in given and (role := self._validated(name))}
+        self.predicted = {name: role for name in self.names if name not in given for role in self._responders(name)}
+        self.factors = {name: role for name in self.names if name not in given and (role := self._validated(name))}
 
     def check(self, inputs: Inputs) -> Iterator[Finding]:
-        mentioned = {*self.body.names, *(name for expression in inputs.derived.values() for name in expression.names)}
+        mentioned = set(inputs.mentioned) - set(self.names_used()) | set(self.names)
+        mentioned |= {name for expression in inputs.derived.values() for name in expression.names}
         if not (isinstance(self.body, _Function) and self.body.takes_all):
             read = {column.name for role in self.predicted.values() for column in self.models[role].conditions}
             for name in inputs.units:
@@ -160,7 +167,7 @@ class ExpressionModel(FailureModel):
     def names_used(self) -> Sequence[str]:
         conditions = [name for role in self.predicted.values() for name in self._conditions(role)]
         return [
-            *self.body.names,
+            *self.names,
             *conditions,
             *(f"{role}.{name}" for role in self.factors.values() for name in ("b_m", "s_m")),
             *(f"{role}.nu" for role in self.factors.values() if is_student(self.settings["validated"].get(role))),
@@ -188,7 +195,7 @@ class ExpressionModel(FailureModel):
         count = 1 if getattr(model, "has_specimens", True) is False else model.noises
         return [f"scatter {i + 1} of {role}" for i in range(count)]
 
-    def _value(self, v: Values) -> Array:
+    def _value(self, v: Values, body: "Expression | _Function | None" = None) -> Array:
         v = dict(v)
         for name, role in self.factors.items():
             bias, z = self.settings["validated"].get(role, self.models[role]), v[f"F_m of {role}"]
@@ -204,7 +211,7 @@ class ExpressionModel(FailureModel):
                 }
             )
             v[name] = model.outcome(p, d, [v[noise] for noise in self._noises(role)]) * np.exp(p["log_factor"])
-        value = np.asarray(self.body(v))
+        value = np.asarray((body or self.body)(v))
         if value.dtype.kind not in "fiu":
             raise InputError(
                 "the limit state must give a number that is negative at failure, not text or true and false."
@@ -221,6 +228,27 @@ class ExpressionModel(FailureModel):
         if not self.is_timed or self.gives_life:
             return super().margins(v, at)
         return np.stack(np.broadcast_arrays(*(self._value({**v, "t": time}) for time in at)), axis=-1).astype(float)
+
+    def followed(self, v: Values, horizon: float, with_sizes: bool) -> tuple[Array, Sizes | None]:
+        if with_sizes and not self.size:
+            raise InputError('an inspection needs the size of the flaw. Give it in t, as in size = "a0 + rate * t".')
+        life = np.maximum(self.life(v), 0.0) if self.gives_life else self._first_failure(v, 1000 * horizon)
+        return life, partial(self._size_at, v) if with_sizes else None
+
+    def _size_at(self, v: Values, ages: Array) -> Array:
+        return np.array([np.atleast_1d(self._value({**v, "t": row}, self.size)) for row in ages])
+
+    def _first_failure(self, v: Values, last: float) -> Array:
+        """The margin is taken to stay negative once it is. It may later have no value, as when a size runs away."""
+        low, high = np.full(count_of(v), 1e-15 * last), np.full(count_of(v), last)
+        at_start, at_end = (self._value({**v, "t": age}) for age in (low, high))
+        for _ in range(32):
+            middle = np.sqrt(low * high)
+            is_whole = self._value({**v, "t": middle}) >= 0
+            low, high = np.where(is_whole, middle, low), np.where(is_whole, high, middle)
+        return np.select(
+            [np.isnan(at_start), at_start < 0, (at_end >= 0) & (high == last)], [np.nan, 0.0, np.inf], high
+        )
 
 
 class _Function:

@@ -6,7 +6,7 @@ from calib.calibration.model import ModelBase
 from calib.core.records import Array, Numeric, Values
 from calib.physics.service.course import Course, Outcome, Points
 from calib.reliability.failure import as_flat, some
-from calib.reliability.failures.growth_laws import shares
+from calib.reliability.failures.growth_laws import elapsed, shares
 from calib.reliability.failures.loading import Conditions, Loading
 
 
@@ -62,11 +62,18 @@ class Growth:
             life[few] = self.followed(some(v, few))[1].life
         return life * self.factor_of_paths(v)
 
-    def path(self, v: Values) -> tuple[Array, Array]:
-        """At the mean rate, stretched to end at the true life."""
-        points = self.traced(v)
-        ages = np.cumsum(np.pad(shares(np.diff(points.cycles)), ((0, 0), (1, 0))), axis=1)
-        return ages * np.reshape(np.minimum(self.life(v), 1e300), (-1, 1)), points.size
+    def lived(self, v: Values, steps: int) -> tuple[Array, Array, Array]:
+        """Each life, and ages and sizes on the way: at the mean rate, stretched to end at that life."""
+        course, outcome = self.followed(v)
+        points, life = course.points.until(outcome.place), outcome.life * self.factor_of_paths(v)
+        return life, stretched(np.diff(points.cycles), life), points.size
+
+
+def stretched(spent: Array, life: Array) -> Array:
+    """The ages at the ends of the steps. A crack that stops for good keeps its own pace until it does."""
+    life = np.reshape(life, (-1, 1))
+    with np.errstate(invalid="ignore"):
+        return np.where(np.isfinite(life), elapsed(shares(spent)) * life, elapsed(np.fmin(spent, 1e300)))
 
 
 def met(loading: Loading, model: ModelBase, v: Values, role: str, K: Array, share: Array) -> Conditions:

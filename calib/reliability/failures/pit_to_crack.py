@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +20,9 @@ from calib.physics.geometries.infinite_plate import InfinitePlate
 from calib.physics.growing import BEYOND, AnyLaw, Steps, ThroughCrack
 from calib.physics.growth import stress_corrosion
 from calib.physics.handover import turning_depths
+from calib.physics.paths import Paths
 from calib.physics.service.course import FRACTURE, Course, Points
-from calib.reliability.failure import FailureModel, Role, as_columns, as_flat, of_role
+from calib.reliability.failure import FailureModel, Role, Sizes, as_columns, as_flat, of_role
 from calib.reliability.failures import growth_laws as laws
 from calib.reliability.failures.cyclic_keys import CyclicKeys
 from calib.reliability.failures.cyclic_loading import LUCK, RandomRanges
@@ -260,6 +262,20 @@ class PitToCrack(FailureModel):
         v = as_columns(self.opened(v))
         ages, sizes = self.stages(v).path(40)
         return v["nucleation_time"] + ages, sizes
+
+    def followed(self, v: Values, horizon: float, with_sizes: bool) -> tuple[Array, Sizes | None]:
+        if not with_sizes:
+            return self.life(v), None
+        own = as_columns(self.opened(v))
+        stages = self.stages(own)
+        ages, sizes = stages.path(64)
+        as_crack = Paths.of(ages[:, PIT_POINTS:], sizes[:, PIT_POINTS:])
+        return self.life(v), partial(_size_at, own["nucleation_time"], stages.pit, stages.pit_time, as_crack)
+
+
+def _size_at(began: Array, pit: tuple[Array, Array, Array], pit_time: Array, as_crack: Paths, ages: Array) -> Array:
+    since = np.maximum(ages.T - began, 0.0)
+    return np.where((since < pit_time).T, pitting.pit_depth(since, *pit).T, as_crack(since.T))
 
 
 def _K_range(v: Values) -> tuple[Array, Array]:

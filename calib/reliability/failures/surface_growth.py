@@ -176,8 +176,8 @@ class SurfaceGrowth(Growth):
         spent = sizes[:, 1:] ** (1 - np.reshape(v[f"{self.role}.n"], (-1, 1)) / 2)
         return along_path(v, self.role, sizes, spent)
 
-    def path(self, v: Values) -> tuple[Array, Array]:
+    def lived(self, v: Values, steps: int) -> tuple[Array, Array, Array]:
         if not self.is_plain:
-            return super().path(v)
-        grown = self.grown(v, with_path=True)
-        return grown.path.cycles * np.reshape(self.factor_of_paths(v), (-1, 1)), grown.path.depth
+            return super().lived(v, steps)
+        grown, factor = self.grown(v, with_path=True), self.factor_of_paths(v)
+        return grown.life * factor, grown.path.cycles * np.reshape(factor, (-1, 1)), grown.path.depth

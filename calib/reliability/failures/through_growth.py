@@ -13,8 +13,8 @@ from calib.physics.growing import Steps, ThroughCrack
 from calib.physics.growth import Law
 from calib.physics.service.course import Course
 from calib.reliability.failure import as_columns, of_role
-from calib.reliability.failures.growth import Growth
-from calib.reliability.failures.growth_laws import along_path, elapsed, shares
+from calib.reliability.failures.growth import Growth, stretched
+from calib.reliability.failures.growth_laws import along_path, shares
 from calib.reliability.failures.loading import Loading, ending_of, from_other_extreme
 
 ROLE = "growth"
@@ -73,8 +73,11 @@ class ThroughGrowth(Growth):
         life, a_end = crack.grown()
         return np.where(np.isfinite(life), crack.endings(a_end), "")
 
-    def path(self, v: Values) -> tuple[Array, Array]:
+    def lived(self, v: Values, steps: int) -> tuple[Array, Array, Array]:
         if not self.is_plain:
-            return super().path(v)
-        sizes, _, spent = self.steps(v, 200)
-        return elapsed(shares(spent)) * np.reshape(np.minimum(self.life(v), 1e300), (-1, 1)), sizes
+            return super().lived(v, steps)
+        crack = self.crack(as_columns(v))
+        life, a_end = crack.grown()
+        sizes, _, spent = crack.steps(a_end, steps)
+        life = life[:, 0] * self.factor_of_paths(v)
+        return life, stretched(spent, life), sizes

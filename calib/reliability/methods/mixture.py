@@ -30,6 +30,11 @@ class Component:
         variances, axes = np.linalg.eigh(root.T @ root)
         return Component(self.mean, axes, np.sqrt(variances))
 
+    def on_first_axes(self, count: int) -> "Component":
+        root = (self.shaped(np.eye(len(self.mean))) - self.mean)[:, :count]
+        variances, axes = np.linalg.eigh(root.T @ root)
+        return Component(self.mean[:count], axes, np.sqrt(variances))
+
     def at_least_unit(self) -> "Component":
         return Component(self.mean, self.axes, np.maximum(self.scales, 1.0), max(self.rest, 1.0))
 
@@ -63,7 +68,10 @@ class Mixture:
         )
         for number, component in enumerate(self.components):
             z[which == number] = component.shaped(z[which == number])
-        return z, -NUMPY.logsumexp(self._log_ratios(z))
+        return z, self.log_weights(z)
+
+    def log_weights(self, u: Array) -> Array:
+        return -NUMPY.logsumexp(self._log_ratios(u))
 
     def refitted(self, u: Array, weights: Array, rounds: int = 4) -> "Mixture":
         """Weighted expectation-maximisation. No component is dropped, in case these samples missed its region."""

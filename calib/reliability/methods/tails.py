@@ -36,7 +36,7 @@ class _Sampler:
         """The points that can fail, and what each adds to the probability, in units of `rough`."""
         problem, work = self.g.task.problem, self.g.task.workers
         u, logs = proposal.sample_logs(self.rng, count)
-        logs = logs + np.concatenate(list(work.map(partial(_log_weight, problem), np.array_split(u, 4))))
+        logs = logs + np.concatenate(list(work.map(partial(log_weight, problem), np.array_split(u, 4))))
         # Points that could add nothing are the wild ones, which a model need not be able to take.
         matter = logs > np.log(self.rough) - 18
         u, weights = u[matter], np.exp(np.minimum(logs[matter] - np.log(self.rough), 300))
@@ -54,7 +54,7 @@ def with_density(problem: Problem) -> Iterator[tuple[Posterior, slice]]:
                 yield posterior, slice(axes.start + own.start, axes.start + own.stop)
 
 
-def _log_weight(problem: Problem, u: Array) -> Array:
+def log_weight(problem: Problem, u: Array) -> Array:
     return np.sum([posterior.log_weight(u[:, axes]) for posterior, axes in with_density(problem)], axis=0)
 
 
