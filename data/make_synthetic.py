@@ -141,6 +141,9 @@ def pressure_pipe(rng):
     changes = np.maximum.accumulate(np.arange(2880) * (rng.random(2880) < 0.6))
     pressure = (duties[changes] + rng.normal(0, 0.12, 2880)).round(2)
     yield "pipe_pressure", pd.DataFrame({"time [h]": np.arange(2880) / 4, "pressure [MPa]": pressure})
+    depth = np.repeat(rng.uniform(1, 7, 90).round(2), 3)  # each crack is passed by the tool three times
+    score = 6 * np.log(depth / 3) + np.repeat(rng.normal(0, 1, 90), 3) + rng.logistic(size=270)
+    yield "pipe_trials", pd.DataFrame({"target": np.arange(270) // 3 + 1, "size [mm]": depth, "found": 1 * (score > 0)})
 
 
 def fastener_hole(rng):
@@ -162,6 +165,9 @@ def fastener_hole(rng):
     lives = np.array([risks[x].life["median"] for x in scales]) * np.exp(rng.normal(0.3, 0.2, len(scales)))
     tests = {"stress_scale [MPa]": scales, "passes": np.minimum(lives, 2000).round(), "runout": (lives > 2000) * 1}
     yield "hole_tests", pd.DataFrame(tests)
+    size = np.geomspace(0.25, 5, 70).round(3)
+    signal = np.clip(30 * size**1.3 * rng.lognormal(0, 0.4, 70), 8, 150).round(1)
+    yield "hole_signals", pd.DataFrame({"target": np.arange(70) + 1, "size [mm]": size, "signal": signal})
 
 
 def write(folder):
