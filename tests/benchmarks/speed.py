@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,9 @@ sys.path.insert(0, str(HERE.parent))
 import cycle_by_cycle as loop
 from paths import LOADING, paths
 from peers import distribution_of
+from quadrature import Plate
 from references import grow_surface, grow_through, surface_life, through_life
-from support import DK, PROBLEMS, RANDOM_PANEL, RATE, ROOT, rates, run_jags, saved
+from support import DK, PROBLEMS, RANDOM_PANEL, RATE, ROOT, rates, run_jags, saved, trials
 
 import calib
 from calib.core.options import read_options
@@ -273,6 +275,26 @@ def counting():
     row("`calib.count` of 1e6 points, against pyLife alone", f"{ours:.3f} s", f"{theirs:.3f} s", ours / theirs, "≤ 2")
 
 
+def inspection():
+    plate, keys = Plate().inputs, {"geometry": "infinite-plate", "at": [1e6, 2e6, 3e6]}
+    growth = calib.fit("paris", rates(1, 80, C=1e-11, n=3, s=0.3, ratios=[0.0]))
+    fitted = {"uses": [growth], "inputs": {name: x for name, x in plate.items() if name not in ("C", "n")}}
+    for label, bare, pod in (
+        ("given inputs", {"inputs": plate}, {"pod": "1 - exp(-a / 0.002)"}),
+        ("fits of growth and detection", fitted, {"uses": [growth, calib.fit("pod", trials(2, 60))]}),
+    ):
+        theirs = seconds(partial(calib.propagate, "crack-growth", **keys, **bare))
+        for job, plan, most in (
+            ("Ten planned inspections", {"planned": np.linspace(0, 3e6, 12)[1:-1]}, 3),
+            ("A schedule by pf", {"schedule": {"pf": 0.03, "until": 3e6}}, 10),
+            ("A schedule by hazard", {"schedule": {"hazard": 2e-3, "until": 3e6}, "hazard_per": 1e5}, 10),
+        ):
+            work = partial(calib.propagate, "crack-growth", **keys, **bare | pod | plan)
+            ours, count = seconds(work, 2), len(work().results["inspections"])
+            job += f" ({count})" if "schedule" in plan else ""
+            row(f"{job}, from {label}, against none", f"{ours:.2f} s", f"{theirs:.2f} s", ours / theirs, f"≤ {most}")
+
+
 def threads():
     keys = {
         "geometry": "centre-crack",
@@ -317,6 +339,7 @@ if __name__ == "__main__":
             spectra,
             retardation,
             counting,
+            inspection,
             threads,
             starting,
         ):
