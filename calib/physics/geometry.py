@@ -117,6 +117,7 @@ class SurfaceGeometry(CrackedPart):
     front: ClassVar[twin_cracks.Front]
     """A static method like `surface_cracks.front`: of a and c, then any of the inputs by name."""
     is_pair: ClassVar[bool] = False
+    is_corner: ClassVar[bool] = False
     once_through: ClassVar[type[Geometry]]
     """What it becomes when it has gone through the wall, with c for its size."""
 

@@ -273,6 +273,8 @@ def of_validation(checked: Validation) -> Iterator[Chart]:
             "" if is_additive else "xy",
             caption,
         )
+    if np.all(model.prepare(checked.table).get("censor", 0)):  # as with hits and misses
+        return
     pit = np.sort(checked.pit)
     series = [
         Series("dashed", [0, 1], [0, 1], "Calibrated", -1),

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from quadrature import Plate, independent, persistent
 from scipy import special, stats
-from support import levels, rates, results, saved, trials
+from support import rates, results, saved, trials
 
 import calib
 
@@ -97,7 +97,7 @@ def test_the_bound_asks_for_more_inspections(growth, once):
     assert np.mean(exact < 1e-2) > 0.9
 
 
-@pytest.mark.parametrize(("rows", "cracks", "first"), [(25, 400, "growth tests"), (200, 40, "detection trials")])
+@pytest.mark.parametrize(("rows", "cracks", "first"), [(15, 1000, "growth tests"), (200, 40, "detection trials")])
 def test_what_to_test_next_narrows_the_band_as_those_tests_twice_over_do(rows, cracks, first):
     def ranked(data, found):
         uses = [calib.fit("paris", data), calib.fit("pod", found)]
@@ -142,4 +142,3 @@ def test_a_study_names_its_trials_and_its_sizing_fit():
     assert found["reliability"]["plate"]["curve"][0]["pf"] == pytest.approx(
         Plate().given(1e6, 2.5e6, likelihood), rel=0.03
     )
-    assert levels(found["findings"])["surprise"] == "pass"

@@ -57,6 +57,7 @@ class HoleCornerCrack(SurfaceGeometry):
     """
 
     name = "hole-corner-crack"
+    is_corner = True
     inputs = (STRESS, THICKNESS, RADIUS, SIDES)
     once_through = HoleCrack
 

@@ -221,7 +221,7 @@ def charts(outlook: Outlook, inspection: Inspection, horizon: float, time: TimeA
         series.append(Series("dashed", *steps(without.hazard(ends, span).best), "Without further inspection", 1))
     if limit and limit.hazard:
         series.append(
-            Series("faint", *steps(outlook.plan.hazard_if_unfound(ends, span, all_groups)[0]), "If nothing is found", 2)
+            Series("line", *steps(outlook.plan.hazard_if_unfound(ends, span, all_groups)[0]), "If nothing is found", 2)
         )
         series.append(Series("dashed", [inspection.now / size, horizon / size], [limit.hazard] * 2, "Limit", -1))
     caption = f"The chance of failing in each span of {span / size:.3g} {time.unit}, given survival to its start."

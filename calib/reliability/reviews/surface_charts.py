@@ -8,6 +8,7 @@ import numpy as np
 from calib.calibration.charts import axis
 from calib.core.records import Array, Chart, Exhibit, Series, Sheet, Values
 from calib.core.units import STRESS_INTENSITY
+from calib.physics.geometry import SurfaceGeometry
 from calib.physics.growing import Fronts, SurfaceLife
 from calib.physics.twin_cracks import NO_INTERACTION
 from calib.reliability.failure import some
@@ -32,7 +33,7 @@ def surface_exhibits(growth: SurfaceGrowth, v: Values) -> Iterator[Exhibit]:
     middle = int(np.argsort(every.life)[len(every.life) // 2])
     part = some(v, slice(middle, middle + 1))
     grown = growth.grown(part, with_path=True)
-    yield _fronts(_path(grown), float(np.ravel(part.get("spacing", 0.0))[0]), growth.geometry.is_pair)
+    yield _fronts(_path(grown), float(np.ravel(part.get("spacing", 0.0))[0]), growth.geometry)
     yield _intensities(grown)
     if growth.geometry.is_pair:
         yield _with_and_without_interaction(growth, part)
@@ -45,11 +46,12 @@ def _path(grown: SurfaceLife, row: int = 0) -> Fronts:
     return Fronts(*(x[row, : int(np.argmax(grown.path.cycles[row])) + 2] for x in grown.path))
 
 
-def _fronts(path: Fronts, spacing: float, is_pair: bool) -> Chart:
+def _fronts(path: Fronts, spacing: float, geometry: SurfaceGeometry) -> Chart:
+    is_pair = geometry.is_pair
     centres = np.array([-path.c[0] - spacing / 2, path.c_2[0] + spacing / 2])
     last = max(int(path.is_pair.sum()) - 1, 0)
     middle = (centres.sum() + path.c_2[last] - path.c[last]) / 2 if is_pair else 0.0
-    angles, series = np.linspace(0, np.pi, 41), []
+    angles, series = np.linspace(0, np.pi / 2 if geometry.is_corner else np.pi, 41), []
     for cycles in np.linspace(0, path.cycles[-1], 10):
         i = np.argmin(np.abs(path.cycles - cycles))
         cracks = [(centres[0], path.a[i], path.c[i]), (centres[1], path.a_2[i], path.c_2[i])]
@@ -71,6 +73,8 @@ def _intensities(grown: SurfaceLife) -> Chart:
     ]
     for colour, (event, cycles) in enumerate(events_of(grown).items(), 1):
         if np.isfinite(cycles).all():
+            if cycles[0] > 1.001 * path.cycles[-1]:
+                event, cycles = "Through the wall", path.cycles[-1:]
             K = np.interp(cycles - 1e-6, path.cycles, path.K_greatest)
             series.append(Series("points", cycles, K, event, colour))
     return Chart("K against cycles", "Cycles", axis("K_max", STRESS_INTENSITY), series, caption=_TYPICAL)
