@@ -14,7 +14,7 @@ from calib.reliability.failure import of_role
 from calib.validation.validation import Used, fit_of
 
 ROLE = Pod.name
-NORMAL = "ease of finding"
+EASE, HIDING = "ease of finding", "hiding"
 SIZE = "a"
 INDEPENDENT, PERSISTENT, AS_FITTED = "independent", "persistent", "as fitted"
 
@@ -52,15 +52,19 @@ class Detector:
 
     @property
     def normals(self) -> list[str]:
-        return [NORMAL] if self.misses == AS_FITTED else []
+        if not (self.model and self.misses == AS_FITTED):
+            return []
+        return [EASE, HIDING] if self.model.settings["ceiling"] else [EASE]
 
     def needed(self, v: Values) -> dict[str, Array]:
-        return {name: x for name, x in v.items() if name in (*self.names, NORMAL) or name.startswith(f"{ROLE}.")}
+        return {name: x for name, x in v.items() if name in (*self.names, *self.normals) or name.startswith(f"{ROLE}.")}
 
     def chance(self, v: Values, size: Array) -> Array:
         size = np.maximum(size, 1e-300)
+        if self.model and self.misses == AS_FITTED:
+            return self.model.of_one_crack(of_role(v, ROLE), size, v[EASE], v.get(HIDING, 0.0))
         if self.model:
-            return self.model.chance(of_role(v, ROLE), size, v[NORMAL] if self.misses == AS_FITTED else None)
+            return self.model.chance(of_role(v, ROLE), size)
         assert self.formula
         chance = self.formula({**v, SIZE: size}) if isinstance(self.formula, Expression) else self.formula(size)
         chance = np.broadcast_to(np.asarray(chance, dtype=float), size.shape)

@@ -87,6 +87,7 @@ def test_held_out_cracks_show_a_method_that_finds_less():
         ({"size [mm]": 2}, {}, "same size"),
         ({}, {"floor": 3}, "is for signals"),
         ({"found": None, "signal": 5.0}, {}, "counts as a find"),
+        ({"found": None, "signal": 5.0}, {"decision": 2, "saturation": 4}, "past one limit"),
     ],
 )
 def test_bad_trials_are_refused(change, keys, message):

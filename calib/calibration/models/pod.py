@@ -74,6 +74,9 @@ class Pod(ModelBase):
             yield scatter("s_target", "HalfNormal(scale=3)", "Scatter between cracks, on the scale of the link")
         if self.settings["ceiling"]:
             yield Parameter("ceiling", "Beta(alpha=2, beta=1)", help="The POD of the largest cracks", lower=0, upper=1)
+        if self.settings["ceiling"] and self.has_specimens:
+            about = "The share of the misses at the ceiling that are of cracks which no look can find"
+            yield Parameter("hidden", "Uniform(lower=0, upper=1)", help=about, lower=0, upper=1)
 
     def select(self, table: Table) -> Table:
         self._refuse_unsuited(table)
@@ -134,7 +137,11 @@ class Pod(ModelBase):
             "reference_size": float(np.exp(np.log(table["size"]).mean())),
         }
         if facts["is_signal"]:
-            facts["signal_spread"] = float(self._scaled(np.clip(table["signal"], *self._limits), NUMPY).std()) or 1.0
+            if np.ptp(np.clip(table["signal"], *self._limits)) == 0:
+                raise InputError(
+                    "every signal is the same, or past one limit. Check floor and saturation, or fit hits."
+                )
+            facts["signal_spread"] = float(self._scaled(np.clip(table["signal"], *self._limits), NUMPY).std())
         return facts
 
     def needs_measured_results(self) -> bool:
@@ -156,17 +163,27 @@ class Pod(ModelBase):
             d["y"], d["censor"] = np.zeros(len(found)), 2.0 * found - 1
         if self.has_specimens and "target" in table:
             d["specimen"] = numbered(table["target"])[1]
+        if self.has_specimens and self.settings["ceiling"] and "censor" in d:
+            crack = d.get("specimen", np.arange(len(d["y"])))
+            d["looks"], d["finds"] = 1.0 * np.bincount(crack)[crack], np.bincount(crack, d["censor"] > 0)[crack]
         return d
 
     def start(self, d: Data) -> dict[str, float]:
         spread = {"s": self.settings["signal_spread"] / 3} if self.is_signal else {}
-        return {"size50": self.reference, "slope": 3.0, "s_target": 1.0, "ceiling": 0.9, **spread}
+        return {"size50": self.reference, "slope": 3.0, "s_target": 1.0, "ceiling": 0.9, "hidden": 0.5, **spread}
 
     def score(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         """The link's value for a typical crack."""
         if self.settings["log_size"]:
             return p["slope"] * xp.log(d["size"] / p["size50"])
         return p["slope"] * (d["size"] - p["size50"]) / d["reference_size"]
+
+    def findable(self, p: Values) -> Tensor:
+        """The share of cracks that a look can find at all. The rest of the ceiling is from lapses at each look."""
+        return 1 - p["hidden"] * (1 - p["ceiling"]) if "hidden" in p else 1.0
+
+    def _ceiling_of_look(self, p: Values) -> Tensor:
+        return p["ceiling"] / self.findable(p) if "ceiling" in p else None
 
     def _standard(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         """Each signal above the decision level, in units of its scatter."""
@@ -175,7 +192,13 @@ class Pod(ModelBase):
     def log_likelihood(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         score = self.score(p, d, xp) + p.get("effect", 0.0)
         if not self.is_signal:
-            return xp.where(d["censor"] > 0, *log_chances(score, self.link, p.get("ceiling"), xp))
+            found, missed = log_chances(score, self.link, self._ceiling_of_look(p), xp)
+            if "hidden" not in p:
+                return xp.where(d["censor"] > 0, found, missed)
+            # Whether a crack can be found is summed out, and what that adds is shared among its looks.
+            findable, looks = self.findable(p), d["looks"]
+            never = xp.log(1 - findable + findable * xp.exp(looks * missed) + 1e-300) / looks
+            return xp.where(d["finds"] > 0, xp.where(d["censor"] > 0, found, missed) + xp.log(findable) / looks, never)
         z, log_unit = self._standard(p, d, xp) - score, xp.log(p["s"] * (d["y"] if self.settings["log_signal"] else 1))
         return xp.where(xp.equal(d["censor"], 0), xp.log_density("normal", z) - log_unit, xp.log_ndtr(-d["censor"] * z))
 
@@ -198,21 +221,26 @@ class Pod(ModelBase):
             return np.where(ndtr(-np.asarray(z[2])) > p.get("ceiling", 1.0), -np.abs(above), above)
         return d["decision"] * np.exp(p["s"] * above) if self.settings["log_signal"] else d["decision"] + p["s"] * above
 
-    def chance(self, p: Values, size: Array, z: Numeric | None = None) -> Array:
-        """The POD of a crack whose own effect is at the standard normal `z`; without that, of any crack."""
+    def chance(self, p: Values, size: Array) -> Array:
+        """The POD of a crack of which only the size is known."""
+        if not self.has_specimens:
+            return self.if_findable(p, size, 0.0)
+        if self.link == "probit":  # wide effects would slip between the nodes
+            flattened = {**p, "slope": p["slope"] / np.hypot(1, p["s_target"])}
+            return np.asarray(self.findable(p) * self.if_findable(flattened, size, 0.0))
+        each = (weight * self.if_findable(p, size, z) for z, weight in zip(_NODES, _WEIGHTS, strict=True))
+        return np.asarray(self.findable(p) * sum(each) / _WEIGHTS.sum())
+
+    def if_findable(self, p: Values, size: Array, z: Numeric) -> Array:
+        """The POD of a crack that can be found, and whose own effect is at the standard normal `z`."""
         with np.errstate(divide="ignore"):
             score = self.score(p, {"size": size, "reference_size": self.reference}, NUMPY)
+        return chance_of_find(score + p.get("s_target", 0.0) * z, self.link, self._ceiling_of_look(p))
 
-        def at(z: Numeric) -> Array:
-            return chance_of_find(score + p.get("s_target", 0.0) * z, self.link, p.get("ceiling"))
-
-        if z is not None or not self.has_specimens:
-            return at(0.0 if z is None else z)
-        if self.link == "probit":  # wide effects would slip between the nodes
-            return chance_of_find(score / np.hypot(1, p["s_target"]), self.link, p.get("ceiling"))
-        return np.asarray(
-            sum(weight * at(node) for node, weight in zip(_NODES, _WEIGHTS / _WEIGHTS.sum(), strict=True))
-        )
+    def of_one_crack(self, p: Values, size: Array, z: Numeric, z_hidden: Numeric) -> Array:
+        """It is hidden from every look if the standard normal `z_hidden` is high enough."""
+        is_findable = NUMPY.log_ndtr(z_hidden) <= np.log(self.findable(p)) if "hidden" in p else True
+        return np.asarray(is_findable * self.if_findable(p, size, z))
 
     def predicted_chance(self, p: Values, d: Data) -> Array:
         return self.chance(p, d["size"])

@@ -9,7 +9,7 @@ import numpy as np
 from calib.calibration.charts import credible, span
 from calib.calibration.models.pod_handbook import HitsAndMisses, Signals
 from calib.core.arrays import generator
-from calib.core.records import Array, Chart, Exhibit, Figures, Finding, Series, Values, graded
+from calib.core.records import Array, Chart, Exhibit, Figures, Finding, Numeric, Series, Values, graded
 from calib.tables.table import Table, numbered
 
 type Model = Any
@@ -27,6 +27,10 @@ def _handbook(model: Model, table: Table) -> HitsAndMisses | Signals:
         return HitsAndMisses(x, model.were_found(d), model.link, model.settings["ceiling"], repeats)
     above = np.log(d["y"] / d["decision"]) if model.settings["log_signal"] else d["y"] - d["decision"]
     return Signals(x, above, d["censor"], repeats)
+
+
+def _size(model: Model, x: Numeric) -> Array:
+    return np.asarray(model.reference * (np.exp(x) if model.settings["log_size"] else x + 1))
 
 
 def _sizes_found(model: Model, p: Values, chance: float) -> Array:
@@ -49,7 +53,7 @@ def estimates(model: Model, table: Table, p: Values) -> Figures:
     places = np.array(
         [handbook.place_of(0.5), handbook.place_of(0.9), handbook.bound()] if np.ptp(handbook.x) else [np.nan] * 3
     )
-    sizes = model.reference * (np.exp(places) if model.settings["log_size"] else places + 1)
+    sizes = _size(model, places)
     found: Figures = dict(
         zip(("a50", "a90", "a90_95", "a90_median", "a90_upper"), [*sizes, *_a90(model, p)], strict=True)
     )
@@ -64,9 +68,10 @@ def _always_missed(model: Model, table: Table, p: Values) -> Figures:
     sizes, repeated = (np.bincount(targets, table["size"]) / looks)[looks > 1], looks[looks > 1]
     scores = np.linspace(-5, 5, 41)
     weights = np.exp(-(scores**2) / 2) / np.exp(-(scores**2) / 2).sum()
-    together = sum(
-        weight * (1 - model.chance(few, sizes, z)) ** repeated for z, weight in zip(scores, weights, strict=True)
+    each = (
+        weight * (1 - model.if_findable(few, sizes, z)) ** repeated for z, weight in zip(scores, weights, strict=True)
     )
+    together = 1 - model.findable(few) * (1 - sum(each))
     counts = {
         "seen": int(np.sum((np.bincount(targets, found) == 0) & (looks > 1))),
         "predicted": np.mean(np.sum(together, axis=1)),
@@ -90,6 +95,13 @@ def findings(model: Model, table: Table, p: Values) -> Iterator[Finding]:
     elif upper > largest:
         message = f"The bound on a90, {1e3 * upper:.3g} mm, is beyond the largest crack tried, {1e3 * largest:.3g} mm."
         yield Finding("a90", "warn", message, "Add trials on larger cracks.", float(upper), float(largest))
+    if np.ptp(handbook.x) and (bound := _size(model, handbook.bound())) < upper / 1.15 < np.inf:
+        message = (
+            f"The handbook's a90/95, {1e3 * bound:.3g} mm, is well below the posterior's bound of {1e3 * upper:.3g}."
+        )
+        yield Finding(
+            "a90", "warn", message, "Its formula needs many trials. Use a90_upper.", float(bound), float(upper)
+        )
     if isinstance(handbook, HitsAndMisses) and not (handbook.has_ceiling or handbook.is_separated):
         levelled = replace(handbook, has_ceiling=True)
         if (gain := handbook.likeliest[1] - levelled.likeliest[1]) > 2.7:  # the 1% level, on a boundary
@@ -104,7 +116,7 @@ def on_other_cracks(model: Model, table: Table, p: Values) -> Iterator[Finding]:
     """The misses of held-out trials beside those that the fit predicts: among all cracks, and among the larger half."""
     d, targets, rng = model.prepare(table), _targets(table), generator(0, "trials")
     missed, draws = ~model.were_found(d), len(p["slope"])
-    chances = model.chance(p, d["size"], rng.standard_normal((draws, targets.max() + 1))[:, targets])
+    chances = model.of_one_crack(p, d["size"], *rng.standard_normal((2, draws, targets.max() + 1))[..., targets])
     simulated, said = rng.random(chances.shape) > chances, []
     for words, rows in (("", d["size"] > 0), (" on the larger half of the cracks", d["size"] >= np.median(d["size"]))):
         counts, seen = simulated[:, rows].sum(axis=1), missed[rows].sum()
