@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,12 +11,13 @@ from calib.calibration.models.crack_path import CrackPath
 from calib.core.errors import InputError
 from calib.core.inputs import Input
 from calib.core.options import Option, Settings
-from calib.core.records import Array, Finding, Values
+from calib.core.records import Array, Finding, Numeric, Values
 from calib.core.registry import Current
 from calib.physics.geometries import GEOMETRIES
 from calib.physics.geometries.hole_crack import SIDES
 from calib.physics.geometry import BENDING, STRESS, CrackedPart, Geometry, SurfaceGeometry
 from calib.physics.paths import Paths
+from calib.physics.service.pace import Pace
 from calib.reliability.failure import FailureModel, Role, Sizes
 from calib.reliability.failures import growth_laws as laws
 from calib.reliability.failures.cyclic_keys import CyclicKeys
@@ -166,18 +168,24 @@ class CrackGrowth(FailureModel):
     def life(self, v: Values) -> Array:
         return self.growth.life(self.opened(v)) * self.clock.per_cycle(v)
 
-    def _lived(self, v: Values, steps: int) -> tuple[Array, Array, Array]:
-        (life, ages, sizes), per_cycle = self.growth.lived(self.opened(v), steps), self.clock.per_cycle(v)
-        return life * per_cycle, ages * np.reshape(per_cycle, (-1, 1)), sizes
-
     def path(self, v: Values) -> tuple[Array, Array]:
-        return self._lived(v, 200)[1:]
+        lived = self.growth.lived(self.opened(v), 200)
+        return lived.ages * np.reshape(self.clock.per_cycle(v), (-1, 1)), lived.sizes
 
     def followed(self, v: Values, horizon: float, with_sizes: bool) -> tuple[Array, Sizes | None]:
         if not with_sizes:
             return self.life(v), None
-        life, ages, sizes = self._lived(v, 32 if all(map(is_power_law, self.models.values())) else 96)
-        return life, Paths.of(ages, sizes)
+        steps, per_cycle = 32 if all(map(is_power_law, self.models.values())) else 96, self.clock.per_cycle(v)
+        life, ages, sizes, pace = self.growth.lived(self.opened(v), steps)
+        return life * per_cycle, partial(_sizes_at, Paths.of(ages, sizes), pace, life, per_cycle)
+
+
+def _sizes_at(paths: Paths, pace: Pace | None, life: Array, per_cycle: Numeric, ages: Array) -> Array:
+    cycles = ages / per_cycle + np.zeros(len(life))
+    if not pace:
+        return paths(cycles)
+    ends = np.isfinite(life) & (life > 0)
+    return paths(pace.at_mean_rate(cycles) * np.where(ends, life / pace.at_mean_rate(np.where(ends, life, 1.0)), 1.0))
 
 
 def _is_pair(settings: Settings) -> bool:

@@ -98,8 +98,8 @@ class CreepCrack(FailureModel):
         return self.growth.life(v)
 
     def path(self, v: Values) -> tuple[Array, Array]:
-        return self.growth.lived(v, 200)[1:]
+        return self.growth.lived(v, 200)[1:3]
 
     def followed(self, v: Values, horizon: float, with_sizes: bool) -> tuple[Array, Sizes | None]:
-        life, ages, sizes = self.growth.lived(v, 64)
+        life, ages, sizes, _ = self.growth.lived(v, 64)
         return life, Paths.of(ages, sizes)

@@ -14,6 +14,7 @@ from calib.physics.growth import NO_LIMIT, Law
 from calib.physics.service.course import Course, Outcome
 from calib.physics.service.cycle_rates import NO_TABLE, RATIOS, CycleLaw
 from calib.physics.service.marching import Following, marched, retardation_rows, steady_growth
+from calib.physics.service.pace import Pace
 from calib.physics.service.rate_curve import RateCurve
 from calib.physics.service.spectrum import Classes, Stretches
 from calib.reliability.failure import count_of, some
@@ -194,6 +195,11 @@ class Repeating(InService):
             mean.life[few] += weight * (ordered.life - mean.life[few])
             mean.place[few], mean.endings[few] = ordered.place, ordered.endings
         return mean
+
+    def pace(self, model: ModelBase, v: Values, role: str, K: Array, life: Array) -> Pace | None:
+        if self.is_settled(life).all():
+            return None
+        return Pace.of(self.cycle_law(model, v, role), self.service.spectrum.stretches, K)
 
     def _in_order(self, course: Course, model: ModelBase, v: Values, role: str) -> Outcome:
         spectrum, law = self.service.spectrum, self.cycle_law(model, v, role)

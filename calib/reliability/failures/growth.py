@@ -1,13 +1,28 @@
 """What the growth of every crack shares: its life at the mean rate, or along its course where that is not enough."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from calib.calibration.model import ModelBase
 from calib.core.records import Array, Numeric, Values
 from calib.physics.service.course import Course, Outcome, Points
+from calib.physics.service.pace import Pace
 from calib.reliability.failure import as_flat, some
 from calib.reliability.failures.growth_laws import elapsed, shares
 from calib.reliability.failures.loading import Conditions, Loading
+
+
+class Lived(NamedTuple):
+    """Each life, and ages and sizes on the way. Those are at the mean rate, stretched to end at that life.
+
+    There is a `pace` if lives are so few passes that a crack is well ahead of that or behind it.
+    """
+
+    life: Array
+    ages: Array
+    sizes: Array
+    pace: Pace | None = None
 
 
 class Growth:
@@ -62,11 +77,12 @@ class Growth:
             life[few] = self.followed(some(v, few))[1].life
         return life * self.factor_of_paths(v)
 
-    def lived(self, v: Values, steps: int) -> tuple[Array, Array, Array]:
-        """Each life, and ages and sizes on the way: at the mean rate, stretched to end at that life."""
+    def lived(self, v: Values, steps: int) -> Lived:
         course, outcome = self.followed(v)
         points, life = course.points.until(outcome.place), outcome.life * self.factor_of_paths(v)
-        return life, stretched(np.diff(points.cycles), life), points.size
+        halfway = points.at(points.place_of(points.cycles, points.cycles[:, -1] / 2)[:, None])
+        pace = self.loading.pace(self.model, as_flat(v), self.role, halfway.K, outcome.life)
+        return Lived(life, stretched(np.diff(points.cycles), life), points.size, pace)
 
 
 def stretched(spent: Array, life: Array) -> Array:

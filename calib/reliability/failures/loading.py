@@ -15,6 +15,7 @@ from calib.physics.geometry import STRESS
 from calib.physics.growing import AnyLaw, Ending
 from calib.physics.service.assessment import Diagram
 from calib.physics.service.course import Course, Outcome
+from calib.physics.service.pace import Pace
 from calib.reliability.failure import of_role
 
 A0 = Input("a0", "m", "Initial size", lower=TINY)
@@ -65,6 +66,10 @@ class Loading:
 
     def outcome(self, course: Course, model: ModelBase, v: Values, role: str) -> Outcome:
         return course.under_greatest_load()
+
+    def pace(self, model: ModelBase, v: Values, role: str, K: Array, life: Array) -> Pace | None:
+        """At each part's K; None where the growth is as good as steady."""
+        return None
 
 
 @dataclass(frozen=True)

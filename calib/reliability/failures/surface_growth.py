@@ -16,7 +16,7 @@ from calib.physics.growth import Law
 from calib.physics.service.course import BREAKTHROUGH, Course
 from calib.physics.twin_cracks import CHANG_SHARE, Neighbour
 from calib.reliability.failure import as_flat, count_of
-from calib.reliability.failures.growth import Growth
+from calib.reliability.failures.growth import Growth, Lived
 from calib.reliability.failures.growth_laws import along_path
 from calib.reliability.failures.loading import YIELD, Loading, ending_of, from_other_extreme
 from calib.reliability.failures.through_growth import ThroughGrowth
@@ -176,8 +176,8 @@ class SurfaceGrowth(Growth):
         spent = sizes[:, 1:] ** (1 - np.reshape(v[f"{self.role}.n"], (-1, 1)) / 2)
         return along_path(v, self.role, sizes, spent)
 
-    def lived(self, v: Values, steps: int) -> tuple[Array, Array, Array]:
+    def lived(self, v: Values, steps: int) -> Lived:
         if not self.is_plain:
             return super().lived(v, steps)
         grown, factor = self.grown(v, with_path=True), self.factor_of_paths(v)
-        return grown.life * factor, grown.path.cycles * np.reshape(factor, (-1, 1)), grown.path.depth
+        return Lived(grown.life * factor, grown.path.cycles * np.reshape(factor, (-1, 1)), grown.path.depth)

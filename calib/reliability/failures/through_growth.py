@@ -13,7 +13,7 @@ from calib.physics.growing import Steps, ThroughCrack
 from calib.physics.growth import Law
 from calib.physics.service.course import Course
 from calib.reliability.failure import as_columns, of_role
-from calib.reliability.failures.growth import Growth, stretched
+from calib.reliability.failures.growth import Growth, Lived, stretched
 from calib.reliability.failures.growth_laws import along_path, shares
 from calib.reliability.failures.loading import Loading, ending_of, from_other_extreme
 
@@ -73,11 +73,11 @@ class ThroughGrowth(Growth):
         life, a_end = crack.grown()
         return np.where(np.isfinite(life), crack.endings(a_end), "")
 
-    def lived(self, v: Values, steps: int) -> tuple[Array, Array, Array]:
+    def lived(self, v: Values, steps: int) -> Lived:
         if not self.is_plain:
             return super().lived(v, steps)
         crack = self.crack(as_columns(v))
         life, a_end = crack.grown()
         sizes, _, spent = crack.steps(a_end, steps)
         life = life[:, 0] * self.factor_of_paths(v)
-        return life, stretched(spent, life), sizes
+        return Lived(life, stretched(spent, life), sizes)
