@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 from paths import LOADING, paths
-from support import trials
+from support import burst_tests, pit_depths, trials
 
 from calib.core.distributions import split_distribution
 from calib.core.units import conversion, working_unit
@@ -52,6 +52,20 @@ def signals(rng, model, p):
     size = np.geomspace(5e-4, 8e-3, 30)
     signal = 200 + p["s"] * rng.normal(p["slope"] * np.log(size / p["size50"]))
     return pd.DataFrame({"size [m]": size, "signal": np.clip(signal, 100, 400)})
+
+
+def bursts(sources):
+    def make(rng, model, p):
+        data = burst_tests(
+            rng, 24, p["b_m"], p.get("s_m", p.get("s_within")), p.get("slope", 0.0), p.get("s_source", 0.0)
+        )
+        return data if sources else data.drop(columns="source")
+
+    return make
+
+
+def soil(rng, model, p):
+    return pit_depths(rng, 40, 1e3 * p["k"], p["exponent"], p["s"], p["beta_pH"], p["beta_coating_bare"])
 
 
 def sizing(rng, model, p):
@@ -198,6 +212,30 @@ CASES = {
         {"I0": positive(5e-6, 1), "dH": normal(50, 10, "kJ/mol"), "exponent": positive(0.35), "s": positive(0.08)}
         | BETWEEN,
         on(PITS, "depth [m]"),
+    ),
+    "depth-growth": (
+        "depth-growth",
+        {"covariates": ["pH", "coating"]},
+        {"k": positive(0.2, 0.3, "mm"), "exponent": positive(0.6), "s": positive(0.4)}
+        | {"beta_pH": normal(-0.3, 0.2), "beta_coating_bare": normal(0.4, 0.2)},
+        soil,
+    ),
+    "burst": (
+        "burst",
+        {"formula": "modified-b31g"},
+        {"b_m": normal(0.2, 0.2), "s_m": positive(0.15, 0.3)},
+        bursts(False),
+    ),
+    "burst, sources": (
+        "burst",
+        {"formula": "modified-b31g", "trend": True},
+        {
+            "b_m": normal(0.2, 0.2),
+            "slope": normal(0.3, 0.3),
+            "s_within": positive(0.12),
+            "s_source": positive(0.1, 0.4),
+        },
+        bursts(True),
     ),
     "scc-growth": (
         "scc-growth",

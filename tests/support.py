@@ -151,3 +151,31 @@ def trials(seed, cracks, looks=1, s_target=0.0, size50=2.0, slope=3.0, ceiling=1
     target = np.repeat(np.arange(cracks), looks)
     chance = ceiling / (1 + np.exp(-slope * np.log(size / size50) - effect))[target]
     return pd.DataFrame({"target": target, "size [mm]": size[target], "found": 1 * (rng.random(len(target)) < chance)})
+
+
+def modified_b31g(D, t, d, L, yield_strength):
+    z = L**2 / (D * t)
+    M = np.where(z > 50, 3.3 + 0.032 * z, np.sqrt(np.abs(1 + 0.6275 * z - 0.003375 * z**2)))
+    return 2 * t / D * (yield_strength + 68.95) * (1 - 0.85 * d / t) / (1 - 0.85 * d / t / M)
+
+
+def burst_tests(seed, rows, b_m=0.25, s=0.15, slope=0.0, s_source=0.0):
+    """Of six sources, scattered about the modified formula."""
+    rng, source = np.random.default_rng(seed), np.arange(rows) % 6
+    D, t, x, L, strength = rng.uniform([300, 6, 0.2, 50, 350], [900, 12, 0.75, 600, 550], (rows, 5)).T
+    errors = b_m + slope * (x - 0.5) + rng.normal(0, s, rows) + rng.normal(0, s_source, 6)[source]
+    sizes = {"diameter [mm]": D, "thickness [mm]": t, "depth [mm]": x * t, "length [mm]": L}
+    strengths = {"yield_strength [MPa]": strength, "tensile_strength [MPa]": 1.25 * strength}
+    pressure = modified_b31g(D, t, x * t, L, strength) * np.exp(errors)
+    return pd.DataFrame({"source": source} | sizes | strengths | {"burst_pressure [MPa]": pressure})
+
+
+def pit_depths(seed, rows, k=0.2, exponent=0.65, s=0.4, of_pH=-0.3, of_bare=0.5):
+    """The pH has a mean of 6 and an sd of 1, and a third of the pipes are bare."""
+    rng, is_bare = np.random.default_rng(seed), np.arange(rows) % 3 == 0
+    years, pH = rng.uniform(3, 50, rows), rng.normal(size=rows)
+    pH = (pH - pH.mean()) / pH.std()
+    depth = k * years**exponent * np.exp(of_pH * pH + of_bare * is_bare + rng.normal(0, s, rows))
+    return pd.DataFrame(
+        {"time [year]": years, "depth [mm]": depth, "pH": 6 + pH, "coating": np.where(is_bare, "bare", "tape")}
+    )

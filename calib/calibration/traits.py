@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from calib.core.arrays import Namespace
+from calib.core.inputs import Input
 from calib.core.records import Array, Data, Tensor, Values
 from calib.tables.table import Table
 
@@ -71,6 +72,10 @@ class Traits:
     def extent_option(self) -> str | None:
         """If the number of rows is itself data: the option that says how much material was searched for them."""
         return None
+
+    def surroundings(self) -> Sequence[Input]:
+        """The conditions that it asks a failure model to take as inputs."""
+        return ()
 
     def constants(self) -> dict[str, float]:
         """Values that the parameters were fitted under, and that propagation must keep."""

@@ -175,7 +175,7 @@ def working_unit(written: str) -> str:
     """The unit of the same dimension in the consistent system of m, MPa, MN, K, s and cycles."""
     found = dimensions(written)
     named = ("", "m", "MPa", STRESS_INTENSITY, "MN", "MJ", "K", "s", "cycle", "m/cycle", "m/s", "Hz", "J/mol", PASS)
-    if match := [unit for unit in named if dimensions(unit) == found]:
+    if match := [unit for unit in (*named, "1e6 V") if dimensions(unit) == found]:
         return match[0]
     bases = {"length": "m", "mass": "Gg", "time": "s", "temperature": "K", "current": "A", "substance": "mol"}
     bases |= {"cycle": "cycle", "pixel": "px", "pass": PASS}

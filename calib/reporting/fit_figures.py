@@ -13,6 +13,7 @@ from calib.calibration.intervals import LOW
 from calib.calibration.model import take
 from calib.calibration.predictive import as_recorded, quantiles
 from calib.core.arrays import generator, spread_out
+from calib.core.errors import listed
 from calib.core.records import Array, Chart, Exhibit, Series
 from calib.reporting.drawing import COLOURS, GREY, Picture, grid_of_axes, logarithmic
 from calib.validation.own_scatter import adds_scatter
@@ -94,6 +95,12 @@ def _data_with_bands(fit: Fit) -> Chart:
         axis(model.response, model.response_unit(fit.table)),
     )
     caption = "Each band should hold 90% of the results of new specimens."
+    if others := [
+        c.name
+        for c in model.asked_columns
+        if c.name in rows and c.name not in (model.x_axis, model.curves_by) and len(set(rows[c.name])) > 1
+    ]:
+        caption += f" That is at the typical {listed(others)}, while each point has its own."
     if len(np.unique(by)) > 6:
         caption += " Points take the colour of the nearest curve."
     return Chart("Data with predictive bands", *labels, series, log, caption)

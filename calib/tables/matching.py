@@ -11,7 +11,7 @@ from calib.tables.flags import FAILED, marks_censoring
 from calib.tables.grid import Grid
 from calib.tables.headers import is_missing, key, readings, split_header, usual_names
 from calib.tables.numbers import marks_for, to_number
-from calib.tables.table import AS_GIVEN, OR_RELATIVE, WORKING, Column
+from calib.tables.table import AS_GIVEN, OR_OWN, OR_RELATIVE, WORKING, Column
 
 
 class NoColumn(InputError):
@@ -197,7 +197,7 @@ def _makes_levels(cells: list[str]) -> bool:
 
 
 def suits(unit: str | None, column: Column) -> bool:
-    if not unit or unit == "-" or column.unit in (AS_GIVEN, WORKING, OR_RELATIVE) or not is_unit(unit):
+    if not unit or unit == "-" or column.unit in (AS_GIVEN, WORKING, OR_RELATIVE, OR_OWN) or not is_unit(unit):
         return True
     if "cycle" in (column.unit, *column.unit) and not parse_unit(unit)[1]:
         return True  # "N (10³)"

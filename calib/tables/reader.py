@@ -15,9 +15,11 @@ from calib.tables.campaign import campaign, is_several, merged, with_specimens_a
 from calib.tables.censoring import repeats_size_of_level, spelt_out, stopped_at, tally, with_flags, with_open_ends
 from calib.tables.flags import FAILED, same_mark, says_its_sense
 from calib.tables.grid import Grid
+from calib.tables.headers import is_missing
 from calib.tables.headings import headings, with_upper_row
 from calib.tables.labels import is_record, with_status
 from calib.tables.matching import position_named
+from calib.tables.numbers import marks_for, split_bound
 from calib.tables.options import AS_IT_IS, Reading
 from calib.tables.selection import selected
 from calib.tables.sources import EVERY_SHEET, candidates
@@ -57,6 +59,7 @@ def read_checked(data: Any, wanted: Sequence[Column], reading: Reading = AS_IT_I
     """`data` is a path or a DataFrame, a list of them, or a table that has been checked already."""
     if isinstance(data, Table):
         return data
+    wanted = [_decided(column, data, reading) if column.kind == "number or label" else column for column in wanted]
 
     def understand(grid: Grid, label: str) -> list[Understood]:
         own = _for_one_of_several(grid, wanted, reading) if label else reading
@@ -81,6 +84,16 @@ def read_checked(data: Any, wanted: Sequence[Column], reading: Reading = AS_IT_I
     columns = {name: values for name, values in table.items() if not (is_exact and name == INTACT_AT.name)}
     table = replace(table, columns=columns, units={name: table.units[name] for name in table.units if name in columns})
     return replace(table, findings=(*table.findings, *found.notes, *_summary(table, parts, wanted, reading)))
+
+
+def _decided(column: Column, data: Any, reading: Reading) -> Column:
+    """If most cells are numbers, the others are faults and not names."""
+    as_label = replace(column, kind="label", unit="")
+    own = Reading(columns={name: header for name, header in reading.columns.items() if name == column.name})
+    found = campaign(data, reading.sheet, lambda grid, _: Understood.of(grid, [as_label], own))
+    cells = [cell for part in found.members.values() for cell in part.cells(column.name) if not is_missing(cell)]
+    numbers = sum(bool(marks_for(split_bound(cell)[1])) for cell in cells)
+    return replace(column, kind="number") if numbers > len(cells) / 2 else as_label
 
 
 def _for_one_of_several(grid: Grid, wanted: Sequence[Column], reading: Reading) -> Reading:
@@ -117,6 +130,9 @@ def _rows_of(part: Understood, wanted: Sequence[Column], reading: Reading) -> Ta
         table = replace(table, columns=dict(table) | {COUNT.name: np.ones(table.rows)}, findings=notes)
     for column in (column for column in wanted if column.name in part.matches):
         check_values(table, kept, column, part.cells(column.name), bounds.get(column.name))
+        if column.takes_limits and (below := np.flatnonzero(kept & (bounds.get(column.name, "") == "<"))).size:
+            message = f"{table.lines(below)}: {column.name} is below a limit, and is taken to be at that limit."
+            table = replace(table, findings=(*table.findings, Finding("limits", "warn", message, "Or give a value.")))
     table = with_flags(table, kept, part, wanted, bounds)
     return spelt_out(table) if has_counts else table
 

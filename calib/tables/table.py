@@ -25,6 +25,8 @@ WORKING = "working"
 """The unit of a column of any dimension, converted to the working unit of that dimension."""
 OR_RELATIVE = "working or relative"
 """The same, but words in place of a unit, such as "fraction of limit load", mean that it has none."""
+OR_OWN = "working or its own"
+"""The same, but a unit that calib does not know, such as ppm, is kept as it is written."""
 LINE = "line"
 FRAME = "the DataFrame"
 """The source of a table that has no file. Its rows are counted from 1."""
@@ -43,6 +45,7 @@ class Column:
     `needs_unit` is passed over if its header has none. `known_as` lists entries of `columns.toml` whose names it
     takes in place of its own, the likelier ones first. A "count" says how many specimens a row stands for, and an
     "earlier" column when the response had not yet been reached. `is_life` says so where the unit may not.
+    A "number or label" is whichever its cells are. One that `takes_limits` reads "<1" as 1.
     """
 
     name: str
@@ -51,12 +54,13 @@ class Column:
     required: bool = True
     above: float = -math.inf
     below: float = math.inf
-    kind: Literal["number", "label", "flag", "count", "earlier"] = "number"
+    kind: Literal["number", "label", "number or label", "flag", "count", "earlier"] = "number"
     flag: str = ""
     may_be_blank: bool = False
     needs_unit: bool = False
     known_as: tuple[tuple[str, ...], ...] = ()
     is_life: bool = False
+    takes_limits: bool = False
 
     @property
     def is_numeric(self) -> bool:

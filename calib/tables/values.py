@@ -17,7 +17,19 @@ from calib.tables.grid import Grid
 from calib.tables.headers import identifier, is_missing, key, measure_in, names_a_scale, split_header, words
 from calib.tables.matching import Match, match_columns, suits
 from calib.tables.options import Reading
-from calib.tables.table import AS_GIVEN, ENTRY, LINE, NOT_NEGATIVE, OR_RELATIVE, ORIGIN, WORKING, Column, Table, label
+from calib.tables.table import (
+    AS_GIVEN,
+    ENTRY,
+    LINE,
+    NOT_NEGATIVE,
+    OR_OWN,
+    OR_RELATIVE,
+    ORIGIN,
+    WORKING,
+    Column,
+    Table,
+    label,
+)
 
 
 @dataclass(frozen=True)
@@ -93,6 +105,8 @@ def _conversions(
         working = column.unit if isinstance(column.unit, str) else column.unit[0]
         with place(f"{grid.source}, column '{header}'"):
             written = _written_unit(column.name, header, matches[column.name].unit, working, stated.get(column.name))
+            if working == OR_OWN:
+                working = written if written and not is_unit(written) else WORKING
             if working == OR_RELATIVE:
                 is_relative = written and not is_unit(written) and column.name not in stated
                 working, written = WORKING, None if is_relative else written
@@ -104,6 +118,8 @@ def _conversions(
                 if bool(shared) != bool(written):
                     raise InputError("only some of the columns have a unit. Give all of them one, or none.")
                 found[column.name] = conversion(written or "", shared)
+            elif written == working:
+                found[column.name] = Conversion(working)
             elif written:
                 found[column.name] = conversion(written, working_unit(written) if working == WORKING else column.unit)
             elif column.kind == "earlier":
@@ -208,7 +224,7 @@ def check_values(table: Table, kept: Array, column: Column, cells: list[str], bo
         if column.may_be_blank:
             blank = np.array([is_missing(cell) or key(cell) in words(column.name) for cell in cells])
         refuse(np.isnan(values) & ~blank, "is not a number")
-        allowed = {"runout": ">", "no_growth": "<"}.get(column.flag)
+        allowed = {"runout": ">", "no_growth": "<"}.get(column.flag, "<" if column.takes_limits else None)
         refuse((bounds != "") & (bounds != allowed), "is a bound, which this column cannot take")
         least = "not be negative" if column.above == NOT_NEGATIVE else f"be above {label(float(column.above))}"
         refuse(values <= column.above, f"is out of range: {column.name} must {least}")

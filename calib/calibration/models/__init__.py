@@ -17,6 +17,8 @@ MODELS: Registry[type[ModelBase]] = Registry(
         "component": "component:Component",
         "pod": "pod:Pod",
         "pit-growth": "pit_growth:PitGrowth",
+        "depth-growth": "depth_growth:DepthGrowth",
+        "burst": "burst:Burst",
         "scc-growth": "scc_growth:SccGrowth",
         "creep-growth": "creep_growth:CreepGrowth",
         "weibull": "weibull:Weibull",
