@@ -115,6 +115,9 @@ def _cases():
     maxima = {"loc": (3e-5, "m"), "scale": (8e-6, "m"), "inspected": (1e-4, "m^2"), "stress_scale": (1, "")}
     yield Case("round peaks", "weakest-link", STRENGTH | peaks, {"elements": ELEMENTS})
     yield Case("planar maxima", "weakest-link", STRENGTH | maxima, {"elements": ELEMENTS, "defect": "planar"})
+    pipe = {"diameter": (0.6, "m"), "thickness": (0.009, "m"), "length": (0.2, "m"), "depth": (0.003, "m")}
+    pipe |= {"pressure": (9, "MPa"), "rate": (5e-12, "m/s"), "yield_strength": (450, "MPa"), "b_m": (0.1, "")}
+    yield Case("corroded pipe", "corroded-pipe", pipe, {"formula": "modified-b31g", "at_unit": "year"})
     own = {"a0": (0.001, "m"), "a_final": (0.01, "m"), "speed": (1e-9, "m/s")}
     yield Case("expression", "expression", own, {"life": "(a_final - a0) / speed", "at_unit": "day"})
 

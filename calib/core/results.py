@@ -252,6 +252,12 @@ class MethodDetails(TypedDict, total=False):
     pf_unsupported: Number
 
 
+class EndingRecord(TypedDict):
+    pf: Number
+    pf_error: Number
+    is_upper_bound: bool
+
+
 class CurvePoint(MethodDetails):
     at: Number
     pf: Number
@@ -264,6 +270,7 @@ class CurvePoint(MethodDetails):
     reason: str
     evaluations: int
     error_from_draws: NotRequired[float]
+    endings: NotRequired[dict[str, EndingRecord]]
     pf_without: NotRequired[float]
     pf_if_independent: NotRequired[float]
     pf_if_persistent: NotRequired[float]
@@ -396,7 +403,26 @@ class InspectionRecords(TypedDict, total=False):
     next_tests: list[NextTest]
 
 
+class PartRecord(TypedDict):
+    """`pf` is by the last time and `life` at the first target. The lists have every time and target."""
+
+    rank: int
+    part: str | None
+    line: int
+    distance: Number
+    pf: float
+    pf_error: float
+    is_upper_bound: bool
+    life: Number
+    pf_at: list[float]
+    pf_error_at: list[float]
+    lives: list[Number]
+    endings: NotRequired[dict[str, EndingRecord]]
+
+
 class RiskRecord(Provenance, InspectionRecords):
+    parts: NotRequired[list[PartRecord]]
+    corrected_by: NotRequired[list[str]]
     uses: NotRequired[dict[str, str]]
     model: str
     method: str

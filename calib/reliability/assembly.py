@@ -69,6 +69,9 @@ def assemble(
         if names.qualified(name, unfitted) not in available:
             raise unknown("name", name, [*unfitted, *(short for short, full in aliases.items() if full in available)])
     inputs.order_derived(names.declared, aliases)
+    pairs = qualified_pairs(options.correlation, aliases, inputs)
+    root = copula_root(inputs.random, pairs)
+    inputs.correlated = {name for pair in pairs if isinstance(pair, Mapping) for name in pair["between"]}
     inputs.findings += failure.check(inputs)
     inputs.findings += life_bias.check_suits(fit_of(tests), failure, inputs, used) if tests else ()
 
@@ -84,7 +87,6 @@ def assemble(
 
     normals = _normals(failure, factors, inputs, with_scatter) + ([life_bias.NORMAL] if tests else [])
     normals += detector.normals if detector else []
-    root = copula_root(inputs.random, qualified_pairs(options.correlation, aliases, inputs))
     bias = life_bias.LifeBias.of(fit_of(tests)) if tests else None
     sources = tuple(filter(None, knowledge))
     problem = Problem(failure, inputs, tuple(normals), root, sources, factors, aliases, bias, detector)
@@ -187,6 +189,7 @@ def _refuse_idle(failure: FailureModel, factor: Factor, given: Iterable[str], me
 def _factors(failure: FailureModel, used: Mapping[str, Used], available: list[str], asked: object) -> Iterator[Factor]:
     roles = {role.name: role for role in failure.roles(failure.settings)}
     role_of = {name: _role(roles, name, model) for name, model in failure.models.items()}
+    role_of |= {name: replace(role_of[name], draws_scatter=False) for name in failure.unscattered}
     scattering = [name for name, role in role_of.items() if role.draws_scatter]
     if isinstance(asked, Mapping):
         refuse_unknown("role in scatter:", asked, scattering)

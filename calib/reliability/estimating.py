@@ -7,13 +7,15 @@ from functools import partial
 import numpy as np
 
 from calib.core import progress
+from calib.core.arrays import generator, sobol_normals
 from calib.core.records import Array
 from calib.reliability.band import on_sound_maps
 from calib.reliability.exact import closed_form_at
+from calib.reliability.failure import FailureModel
 from calib.reliability.methods import APPROXIMATIONS, METHODS
 from calib.reliability.methods.importance import PRECISION
 from calib.reliability.methods.tails import by_density
-from calib.reliability.methods.task import Estimate, LimitState, Task
+from calib.reliability.methods.task import Estimate, LimitState, Task, unconverged
 from calib.reliability.problem import Problem
 from calib.reliability.support import error_from_draws
 
@@ -25,6 +27,9 @@ _ENOUGH_FOR_PLAIN = 0.1
 
 def estimates_by(method: str, task: Task, aim: float = PRECISION) -> list[Estimate]:
     """`aim` is the relative error to reach with the density, unless the task has its own."""
+    if method in APPROXIMATIONS and _straddles_jump(task):
+        reason = f'The formula jumps within the range of the inputs, which would mislead {method}. Use method = "auto".'
+        return [unconverged(reason, 0)] * len(task.at)
     on_map = method not in (*APPROXIMATIONS, "monte-carlo")
     first = on_sound_maps(task) if on_map else task
     estimates = []
@@ -34,6 +39,16 @@ def estimates_by(method: str, task: Task, aim: float = PRECISION) -> list[Estima
             estimate, problem = _supported(method, estimate, task.only(time), problem, aim)
         estimates.append(_in_values(estimate, problem))
     return estimates
+
+
+def _straddles_jump(task: Task) -> bool:
+    problem = task.problem
+    if type(problem.failure).side_of_jump is FailureModel.side_of_jump:
+        return False
+    with np.errstate(all="ignore"):
+        u = 2 * sobol_normals(4096, problem.size, generator(task.seed, "jump"))
+        sides = problem.failure.side_of_jump(problem.at_points(u))
+    return sides is not None and bool(np.any(sides) != np.all(sides))
 
 
 def from_closed_form(estimate: Estimate, task: Task) -> Estimate:

@@ -70,7 +70,7 @@ def outside_ranges(
     worst = max(overall, shortest)
     return Finding(
         "extrapolation",
-        graded(worst > MOSTLY_OUTSIDE, worst > SOME_OUTSIDE),
+        graded(exposure.may_fail and worst > MOSTLY_OUTSIDE, worst > SOME_OUTSIDE),
         message,
         "Test in the range that service needs, or justify the law there.",
         worst,

@@ -9,7 +9,7 @@ import numpy as np
 from calib.calibration.model import ModelBase
 from calib.core.errors import InputError
 from calib.core.inputs import Input
-from calib.core.options import Option, Settings
+from calib.core.options import Given, Option, Settings
 from calib.core.records import Array, Finding, Tensor, Values
 from calib.physics.paths import Paths
 from calib.reliability.inputs import Inputs
@@ -56,6 +56,8 @@ class FailureModel:
     """Whether `probability` is defined."""
     is_synthetic = False
     """Whether a table among its options is."""
+    endings_apart: ClassVar[Sequence[str]] = ()
+    """The ways to fail whose probabilities are each wanted. `towards` then tells them apart."""
     is_open = True
     """False for a user's function, which may be dear and is not called for extras."""
 
@@ -65,6 +67,8 @@ class FailureModel:
         self.models = dict(models)
         self.idle: dict[str, str] = {}
         """The keys and inputs that have no effect in this case, each with the reason."""
+        self.unscattered: dict[str, Finding] = {}
+        """The roles whose scatter has no place in this case, each with what to say of that."""
         self.set_up(given)
 
     def set_up(self, given: Collection[str]) -> None:
@@ -93,6 +97,11 @@ class FailureModel:
     def unretarded(self) -> "FailureModel":
         return self
 
+    @classmethod
+    def names_in(cls, settings: Given) -> Sequence[str]:
+        """The names in any expression or function among its keys, as far as they can be told without the inputs."""
+        return ()
+
     def names_used(self) -> Sequence[str]:
         """Names in a user's expression or function, which must be inputs, parameters or among `provides`."""
         return ()
@@ -103,6 +112,18 @@ class FailureModel:
     def check(self, inputs: Inputs) -> Iterator[Finding]:
         """Refuse, or warn of, inputs that are each valid but do not suit this model together."""
         return iter(())
+
+    def faults(self, v: Values) -> Iterator[tuple[Array, str]]:
+        """For typical parts, one or several: which of them cannot be, and what to say of those."""
+        return iter(())
+
+    def side_of_jump(self, v: Values) -> Array | None:
+        """If its formula jumps: on which side each part is."""
+        return None
+
+    def towards(self, v: Values, ending: str) -> Array:
+        """Negative for the parts whose lives end in this way."""
+        raise NotImplementedError
 
     def opened(self, v: Values) -> Values:
         """The same parts, with a cycle that changes sign written so that its greatest load opens the crack."""

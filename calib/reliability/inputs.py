@@ -3,18 +3,19 @@
 import math
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 from calib.calibration.model import ModelBase
 from calib.core.distributions import Distribution
-from calib.core.errors import InputError, listed, place, shown
+from calib.core.errors import InputError, listed, place, refuse_unknown, shown
 from calib.core.expressions import Expression, parse_expression
 from calib.core.from_scipy import any_distribution
 from calib.core.inputs import Input
 from calib.core.records import Finding, graded
-from calib.core.units import Conversion, conversion, dimensions, split_quantity, stated, working_unit
+from calib.core.units import Conversion, conversion, dimensions, is_unit, split_quantity, stated, working_unit
 from calib.reliability.fitted_inputs import FittedInput
 
 _NEGLIGIBLE, _TOLERABLE = 1e-30, 1e-3
@@ -34,10 +35,26 @@ class Inputs:
     dimensions: dict[str, Counter[str]] = field(default_factory=dict)
     shifted: set[str] = field(default_factory=set)
     """Temperatures given in °C or °F, which were read as absolute ones."""
+    percentages: set[str] = field(default_factory=set)
+    correlated: set[str] = field(default_factory=set)
+    as_written: dict[str, str] = field(default_factory=dict)
+    """For those whose value says too little: names, and numbers in a unit that calib does not know."""
 
     def add(self, name: str, spec: object, declared: Input | None) -> None:
         """An input that is not `declared` takes the working unit of whatever dimension it has."""
+        if declared and declared.share_of and _unit_of(spec) == "%":
+            share = Input(declared.as_share, lower=declared.lower)
+            self.add(share.name, spec, share)
+            spec = share.name
         with place(f"inputs: {name}"):
+            if declared and declared.choices:
+                refuse_unknown("name", [str(spec)], declared.choices)
+                self.constants[name], self.as_written[name] = declared.choices.index(str(spec)), str(spec)
+                return
+            if declared and declared.unit and not is_unit(declared.unit):
+                self.as_written[name] = f"{(spec := str(spec).removesuffix(declared.unit).strip())} {declared.unit}"
+                declared = replace(declared, unit="")
+            self.percentages |= {name} if _unit_of(spec) == "%" else set()
             if constant := split_quantity(spec):
                 convert = _conversion(constant[1], declared)
                 self.constants[name] = convert(constant[0])
@@ -93,6 +110,14 @@ class Inputs:
         )
         return distribution.cut(declared.lower, declared.upper)
 
+    def _behind(self, name: str) -> set[str]:
+        """The inputs that it rests on, and itself."""
+        names = self.derived[name].names if name in self.derived else ()
+        return {name, *([self.fitted[name].normal] if name in self.fitted else ())}.union(*map(self._behind, names))
+
+    def random_behind(self, name: str) -> list[str]:
+        return [one for one in self.random if one in self._behind(name)]
+
     def refuse_shifted_sums(self, expression: Expression, is_temperature: bool = False) -> bool:
         """A rise of 10 °C was read as 283 K, so two such inputs cannot be added. Tells whether the result is one."""
 
@@ -131,12 +156,17 @@ class Inputs:
             with place(f"inputs: {name}"):
                 found = dimension_of(expression, known)
                 wanted = declared.get(name)
+                if wanted and wanted.share_of and found == Counter() and self._behind(name) & self.percentages:
+                    self.derived[name] = parse_expression(f"({expression.text}) * {wanted.share_of}")
+                    self.order_derived(declared, aliases)
+                    return
                 if self.refuse_shifted_sums(expression, bool(wanted and wanted.unit == "K")):
                     self.shifted.add(name)
                 if (
                     found is not None
                     and wanted
                     and not wanted.coefficient
+                    and is_unit(wanted.unit or "1")
                     and found != dimensions(wanted.unit)
                     and (found or wanted.unit != "cycle")
                 ):
@@ -146,6 +176,12 @@ class Inputs:
                     )
             if found is not None:
                 known[name] = found
+
+
+def _unit_of(spec: object) -> str:
+    with suppress(InputError):  # which is told where the input is read
+        return (split_quantity(spec) or any_distribution(spec) or (None, ""))[1].replace("percent", "%")
+    return ""
 
 
 def _inside(value: float, declared: Input) -> bool:

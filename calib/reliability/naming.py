@@ -39,7 +39,7 @@ class Names:
 
     def qualified(self, name: str, own: Container[str]) -> str:
         """A name among `own` stands for itself."""
-        if name in own or name not in self.owners:
+        if name in own or not self.owners.get(name):
             return name
         full = [f"{role}.{name}" for role in self.owners[name]]
         if len(full) > 1:

@@ -41,6 +41,8 @@ class Problem:
     life_bias: Callable[[Values], Array] | None = None
     """The logarithm of a factor on each part's life."""
     detector: Detector | None = None
+    ending: str | None = None
+    """If only one of the ways to fail counts."""
 
     @property
     def variables(self) -> list[str]:
@@ -84,10 +86,16 @@ class Problem:
 
     def at_points(self, u: Array) -> dict[str, Array]:
         """The values at points of shape (count, size), with each posterior through its smooth map."""
-        values = self.variability(u)
-        for source, axes in self.knowledge_axes():
-            values |= source.at_points(u[:, axes])
-        return self.completed(values)
+        return self.completed(self.random_at(u))
+
+    def random_at(self, u: Array) -> dict[str, Array]:
+        return self.variability(u) | self.known_at(u[:, len(self.variables) :])
+
+    def known_at(self, z: Array) -> dict[str, Array]:
+        """At points on the axes of knowledge alone."""
+        ends = np.cumsum([0, *(source.size for source in self.knowledge)])
+        each = (source.at_points(z[:, ends[i] : ends[i + 1]]) for i, source in enumerate(self.knowledge))
+        return {name: values for known in each for name, values in known.items()}
 
     def drawn(
         self, rng: np.random.Generator, count: int, quasi: bool = False, normals: Normals = plain_normals
@@ -109,6 +117,11 @@ class Problem:
 
     def on_rows(self, u: Array, shares: Array) -> dict[str, Array]:
         return self.completed(self.variability(u) | self.known(shares))
+
+    def typical(self) -> dict[str, Array]:
+        """One part with each input at its median, and the posteriors at theirs. It is yet to be `completed`."""
+        known = {name: np.median(x, keepdims=True) for source in self.knowledge for name, x in source.draws.items()}
+        return self.variability(np.zeros((1, len(self.variables)))) | known
 
     def known(self, shares: Array) -> dict[str, Array]:
         """One whole draw of each posterior for each row of `shares`, which lie between 0 and 1."""
@@ -144,6 +157,8 @@ class Problem:
                 found = self.failure.margins(v, at)
             else:
                 found = self.log_life(v)[..., None] - (0.0 if at is None else np.log(at))
+            if self.ending:
+                found = np.maximum(found, self.failure.towards(v, self.ending)[..., None])
         if np.shape(found)[:-1] not in ((), (1,), (count,)):
             raise InputError(
                 f"the failure model gave an array of shape {np.shape(found)[:-1]} for {count} parts. Give one "

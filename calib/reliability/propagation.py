@@ -11,7 +11,7 @@ from calib.core.records import Array, Chart, Exhibit, Finding, as_json, status_o
 from calib.core.results import Provenance, RiskRecord
 from calib.core.units import stated
 from calib.core.workers import Workers
-from calib.reliability import checks
+from calib.reliability import checks, endings
 from calib.reliability.band import Band
 from calib.reliability.curve import curve_point, side_by_side, target_life
 from calib.reliability.doubt import main_doubt
@@ -21,11 +21,14 @@ from calib.reliability.extrapolation import extrapolation
 from calib.reliability.fitted_inputs import cut_off
 from calib.reliability.inspection.inspected import inspected
 from calib.reliability.inspection.keys import Inspection
+from calib.reliability.inspection.records import about_targets
 from calib.reliability.methods import METHODS
 from calib.reliability.methods.task import Estimate, Task
+from calib.reliability.parts.ranking import ranked
+from calib.reliability.parts.table import PartsTable
 from calib.reliability.problem import Problem
 from calib.reliability.result import Risk
-from calib.reliability.review import LIFE_FACTOR, TimeAxis
+from calib.reliability.review import HORIZON, LIFE_FACTOR, TimeAxis
 from calib.reliability.reviews import review_of
 from calib.reliability.scatter_account import left_out, scatter_findings
 from calib.reliability.sensitivity import sobol_indices
@@ -59,10 +62,20 @@ class _Curve:
         return max(one.shared for one in self.estimates) + sum(one.evaluations - one.shared for one in self.estimates)
 
 
-def propagated(problem: Problem, used: Mapping[str, Used], options: Propagation, seed: int, workers: Workers) -> Risk:
+def propagated(
+    problem: Problem,
+    used: Mapping[str, Used],
+    options: Propagation,
+    seed: int,
+    workers: Workers,
+    parts: PartsTable | None = None,
+) -> Risk:
     refuse_unknown("method in `also`:", options.also, METHODS)
     time = _time_axis(problem, options)
     task = Task(problem, np.ones(1), seed, workers, options.samples, options.precision, options.sobol)
+    if parts:
+        return _of_parts(replace(task, at=np.unique(options.at or [1.0]) * time.unit_size), used, options, time, parts)
+    refuse_faults(problem)
     if options.has_inspection or problem.detector:
         return _inspected(task, used, options, time)
     survey = Survey.of(task, max(options.at) * time.unit_size if options.at else 1.0)
@@ -78,13 +91,14 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Propagation,
     doubt = main_doubt(task, answers, curve.band)
 
     results = _results(task, used, options, time, survey, curve)
+    endings.add_to_curve(results["curve"], endings.of_each_ending(task, options.method))
     if targets:
         results["targets"] = [target.record(time.unit_size) for target in targets]
     if doubt:
         results["doubt"] = doubt.record(time.unit_size if time.unit else None)
 
     findings = [*problem.inputs.findings, *checks.of_estimates(curve.estimates, targets)]
-    findings += [doubt.finding()] if doubt else []
+    findings += [*([doubt.finding()] if doubt else []), *endings.findings(results["curve"])]
     findings += checks.precision(curve.estimates, results["curve"], options.method, results.get("methods", []))
     findings += checks.support(problem, [estimate for _, estimate in answers], options.method)
     uses_map = not curve.is_exact and any(method != "monte-carlo" for method in [options.method, *options.also])
@@ -94,6 +108,13 @@ def propagated(problem: Problem, used: Mapping[str, Used], options: Propagation,
         risk = replace(risk, findings=(*risk.findings, *_against_survey(task, options.method, survey, curve)))
         risk = _reviewed(risk, task, used, time, survey)
     return replace(risk, results=as_json(risk.results), findings=tuple(dict.fromkeys(risk.findings)))
+
+
+def refuse_faults(problem: Problem) -> None:
+    with np.errstate(all="ignore"):
+        for is_wrong, fault in problem.failure.faults(problem.completed(problem.typical())):
+            if np.any(is_wrong):
+                raise InputError(f"inputs: {fault}")
 
 
 def _inspected(task: Task, used: Mapping[str, Used], options: Propagation, time: TimeAxis) -> Risk:
@@ -129,6 +150,34 @@ def _inspected(task: Task, used: Mapping[str, Used], options: Propagation, time:
     findings += [*scatter_findings(problem, used), *checks.about_fits(problem, used, uses_map=False)]
     risk = Risk(results, tuple(findings), failed=found.estimates[-1].failed_values)
     risk = _reviewed(risk, replace(task, at=at), used, time, survey) if survey else risk
+    findings, exhibits = list(dict.fromkeys(risk.findings)), (*found.charts, *risk.exhibits)
+    return replace(risk, results=as_json(risk.results), findings=tuple(findings), exhibits=exhibits)
+
+
+def _of_parts(task: Task, used: Mapping[str, Used], options: Propagation, time: TimeAxis, parts: PartsTable) -> Risk:
+    """The curve is of the whole line. The checks of the model are of the parts, each by its share of the risk."""
+    problem, found = task.problem, ranked(task, parts, options, time)
+    results: RiskRecord = {
+        "model": problem.failure.name,
+        "method": options.method,
+        "status": status_of(one.status for one in used.values()),
+        "reason": "",
+        "evaluations": found.evaluations,
+        "other_evaluations": len(found.survey.lives),
+        "at_unit": time.unit or None,
+        "curve": found.curve,
+        "life": None,
+        "parts": found.parts,
+        **_provenance(problem, used, options, task.seed),  # type: ignore[typeddict-item]
+    }
+    results["synthetic"] |= parts.table.synthetic
+    results["inputs"] = parts.described(results["inputs"])
+    if found.targets:
+        results["targets"] = found.targets
+    findings = [*problem.inputs.findings, *found.findings, *about_targets(found.targets)]
+    findings += [*scatter_findings(problem, used), *checks.about_fits(problem, used, uses_map=False)]
+    risk = Risk(results, tuple(findings))
+    risk = _reviewed(risk, task, used, time, found.survey) if problem.failure.is_open else risk
     findings, exhibits = list(dict.fromkeys(risk.findings)), (*found.charts, *risk.exhibits)
     return replace(risk, results=as_json(risk.results), findings=tuple(findings), exhibits=exhibits)
 
@@ -184,7 +233,11 @@ def _reviewed(risk: Risk, task: Task, used: Mapping[str, Used], time: TimeAxis, 
         findings += cut_off(problem.inputs.fitted, survey.parts)
         parts = dict(problem.failure.opened(parts))
         parts |= {LIFE_FACTOR: np.exp(problem.life_bias(parts))} if problem.life_bias else {}
-        findings += [*extrapolation(review, used, parts, are_first), *review.findings(parts)]
+        lives = [(one["life"] or 0.0) * time.unit_size for one in risk.results.get("targets", [])]
+        findings += [
+            *extrapolation(review, used, {**parts, HORIZON: max([*task.at, *lives])}, are_first),
+            *review.findings(parts),
+        ]
         results = with_figures(risk.results, review.estimates(parts))
         exhibits = [_before_bias(x) if problem.life_bias else x for x in review.exhibits(parts, task.at, time)]
         return replace(risk, results=results, findings=tuple(findings), exhibits=tuple(exhibits))
@@ -240,7 +293,7 @@ def _provenance(problem: Problem, used: Mapping[str, Used], options: Propagation
             for role in dict.fromkeys([*problem.failure.models, *used])
             if f"{role}.b_m" in {*problem.varying, *inputs.constants}
         ],
-        "inputs": described | {name: expression.text for name, expression in inputs.derived.items()},
+        "inputs": described | inputs.as_written | {name: one.text for name, one in inputs.derived.items()},
         "options": {
             name: value
             for name, value in {**problem.failure.settings, "pod": options.pod}.items()

@@ -9,6 +9,8 @@ from calib.reliability.failure import FailureModel
 
 LIFE_FACTOR = "factor on life"
 """Among the values of the parts, where tests of components correct their lives."""
+HORIZON = "last age asked about"
+"""Among them too."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +20,8 @@ class Exposure:
     role: str
     conditions: Mapping[str, Array]
     share: Array
+    may_fail: bool = True
+    """False where the model is meant to carry some way beyond its data, so that the audit only warns."""
 
 
 class TimeAxis(NamedTuple):

@@ -74,7 +74,9 @@ def scatter_findings(problem: Problem, used: Mapping[str, Used]) -> Iterator[Fin
     for factor in problem.factors:
         own = [one for one in omitted if one["role"] == factor.role]
         said = "".join(f" {one['parameter']} = {one['size']:.3g} is left out: {one['reason']}." for one in own)
-        if factor.source != "none":
+        if factor.role in problem.failure.unscattered:
+            yield problem.failure.unscattered[factor.role]
+        elif factor.source != "none":
             message = f"Scatter of {factor.role} is drawn once for each part, from {_SOURCES[factor.source]}.{said}"
             is_lost = bool(own) and factor.source == "specimen" and scatter_lasts(factor.model, used[factor.role])
             remedy = (

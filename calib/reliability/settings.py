@@ -51,6 +51,7 @@ class Propagation(Keys):
     repair: str | None = option("What a find leads to; by default a new part", choices=("renew", "remove"))
     hazard_per: object = option("The span of life for which to give the hazard", "any")
     schedule: Given | None = option("In place of `planned`: { hazard = 1e-3, until = 3e7 }, or so with pf", "table")
+    parts: object = option("A table with one part in each row, and columns for inputs", "any", is_file=True)
 
     @property
     def has_inspection(self) -> bool:

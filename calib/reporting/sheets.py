@@ -183,6 +183,8 @@ def of_risk(record: RiskRecord) -> Tables:
     about_targets = "life is where pf reaches the target, and life_lower where pf_high does. life_safe is the shorter."
     main = [
         Sheet("Failure probability", curve, about_curve),
+        Sheet("Each way to fail", list(_endings(record)), "The first event counts, so they add up to the whole."),
+        _of_parts(record),
         *_of_inspection(record),
         Sheet(f"Life [{unit}]", [record["life"]] if record["life"] else [], "A dash is an infinite life."),
         Sheet(f"Life at each target [{unit}]", record.get("targets", []), about_targets),
@@ -190,6 +192,39 @@ def of_risk(record: RiskRecord) -> Tables:
         *_further(record, _RISK_KEYS),
     ]
     return _filled(main, list(_details_of_risk(record)))
+
+
+def part_rows(record: RiskRecord) -> list[dict[str, object]]:
+    """Every part, with a column for each time and target."""
+    unit, rows = record["at_unit"], []
+    times = [f" by {figure(point['at'])} {unit}" if unit else "" for point in record["curve"]]
+    for part in record.get("parts", []):
+        row: dict[str, object] = {"rank": part["rank"], "part": part["part"], "line": part["line"]}
+        row |= {"distance [m]": part["distance"]}
+        row = {name: value for name, value in row.items() if value is not None}
+        row |= {f"pf{time}": pf for time, pf in zip(times, part["pf_at"], strict=True)} | {"pf_error": part["pf_error"]}
+        row |= {ending: one["pf"] for ending, one in part.get("endings", {}).items()}
+        targets = (f"life at {target['pf']:g} [{unit}]" for target in record.get("targets", []))
+        rows.append(row | dict(zip(targets, part["lives"], strict=True)))
+    return rows
+
+
+def _of_parts(record: RiskRecord) -> Sheet:
+    count, first = len(record.get("parts", [])), record.get("parts", [])[:20]
+    caption = (
+        f"The first {len(first)} of {count:,}, by their risk at the last time. A life of 0 is past its target now."
+    )
+    return Sheet("Parts of most risk", part_rows({**record, "parts": first}), caption)
+
+
+def _endings(record: RiskRecord) -> Iterator[dict[str, object]]:
+    for point in (point for point in record["curve"] if "endings" in point):
+        row = dict(_timed(record, point))
+        for ending, one in point["endings"].items():
+            is_bound = one["is_upper_bound"]
+            row[ending] = f"< {figure(one['pf'], 2)}" if is_bound else one["pf"]
+            row[f"{ending}_error"] = None if is_bound else one["pf_error"]
+        yield row
 
 
 def _of_inspection(record: RiskRecord) -> Iterator[Sheet]:

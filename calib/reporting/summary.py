@@ -51,7 +51,8 @@ def cautions(results: Results, findings: Sequence[Finding]) -> Iterator[str]:
 def answers(results: Results, is_named: bool = True) -> Iterator[str]:
     """A paragraph for each step, which starts with its name if `is_named`."""
     risks = results["reliability"].values()
-    corrected = {fit for risk in risks if risk["bias_corrected"] for fit in risk.get("uses", {}).values()}
+    biased = [risk for risk in risks if risk["bias_corrected"]]
+    corrected = {fit for risk in biased for fit in risk.get("corrected_by", risk.get("uses", {}).values())}
     paragraphs = [(name, _about_risk(risk)) for name, risk in results["reliability"].items()]
     paragraphs += [(name, _about_comparison(record)) for name, record in results["comparisons"].items()]
     paragraphs += [(name, _about_plan(record)) for name, record in results["plans"].items()]
@@ -113,8 +114,17 @@ def _about_risk(record: RiskRecord) -> Iterator[str]:
         unit += "s"
     unit = "passes" if unit == "pass" else unit
     yield from _decision(record, unit)
+    if parts := record.get("parts"):
+        worst = parts[0]["part"] or f"that on line {parts[0]['line']}"
+        yield f"Of {len(parts):,} parts, {worst} has the most risk: {figure(parts[0]['pf'], 3)}."
+        yield "What follows is for the whole line."
     for point in points if len(points) == 1 else (points[0], points[-1]):
         yield from _about_point(point, unit)
+    if ways := [
+        f"{ending} {'below ' if one['is_upper_bound'] else ''}{figure(one['pf'], 3)}"
+        for ending, one in points[-1].get("endings", {}).items()
+    ]:
+        yield f"Of that: {listed(ways)}."
     if (without := points[-1].get("pf_without")) is not None:
         yield f"Without further inspection it would be {figure(without, 3)}."
     if (left := record.get("remaining_life")) and left["median"] is not None:

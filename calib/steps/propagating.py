@@ -12,9 +12,11 @@ from calib.core.records import Array
 from calib.core.results import RiskRecord
 from calib.core.workers import Machines, workers
 from calib.reliability.assembly import assemble
+from calib.reliability.failure import FailureModel
 from calib.reliability.failures import FAILURES
 from calib.reliability.failures.expression import ExpressionModel
 from calib.reliability.given_inputs import FromRole
+from calib.reliability.parts.table import PartsTable
 from calib.reliability.propagation import propagated
 from calib.reliability.result import Risk
 from calib.reliability.roles import named_fits
@@ -22,6 +24,7 @@ from calib.reliability.settings import Propagation
 from calib.steps.errors_of_size import reading_error
 from calib.steps.evidence import as_evidence
 from calib.steps.keys import SIZING
+from calib.tables.table import Source
 from calib.validation.validation import Used, Validation, fit_of
 
 
@@ -51,6 +54,7 @@ def propagate(
     repair: str | None = None,
     hazard_per: float | str | None = None,
     schedule: Given | None = None,
+    parts: Source | Given | None = None,
     seed: int = 1,
     threads: int | None = None,
     scheduler: str | None = None,
@@ -87,6 +91,8 @@ def propagate(
         repair: What a find leads to: "renew" (the default) or "remove".
         hazard_per: The span of life for which to give the hazard.
         schedule: In place of `planned`, {"hazard": 1e-3, "until": 3e7} or {"pf": 1e-2, "until": 3e7}.
+        parts: A table with one part in each row, whose columns are inputs or names in their expressions. The curve
+            is then that of the whole line, and `results["parts"]` ranks them.
         seed: The seed of every random number.
         threads: How many to use; by default one for each core.
         scheduler: The address of a Dask scheduler.
@@ -103,7 +109,7 @@ def propagate(
     keys |= {"samples": samples, "precision": precision, "sobol": sobol, "scatter": scatter, "evidence": evidence}
     keys |= {"correlation": correlation, "K_unit": K_unit, "sensitivity": sensitivity}
     keys |= {"pod": pod, "misses": misses, "seen": seen, "planned": planned, "repair": repair}
-    keys |= {"hazard_per": hazard_per, "schedule": schedule}
+    keys |= {"hazard_per": hazard_per, "schedule": schedule, "parts": parts}
     if callable(model):
         model, options = ExpressionModel.name, options | {"g": model}
     named, by_role = named_fits(uses), isinstance(uses, Mapping)
@@ -121,12 +127,24 @@ def propagate_named(
     chosen, carried = as_evidence(uses, options.evidence, seed)
     if not options.evidence and any(isinstance(used, Validation) for used in uses.values()):
         options = replace(options, evidence="corrected")
+    parts = None if options.parts is None else _parts(kind, settings, chosen, options)
+    options = replace(options, inputs={**options.inputs, **parts.as_inputs()}) if parts else options
     problem, used = assemble(kind, settings, chosen, by_role, options)
     with workers(*machines) as pool:
-        risk = propagated(problem, used, options, seed, pool)
+        risk = propagated(problem, used, options, seed, pool, parts)
     is_synthetic = any(fit_of(source).table.synthetic or source.table.synthetic for source in uses.values())
     results: RiskRecord = {**risk.results, "synthetic": risk.results["synthetic"] or is_synthetic}
     return replace(risk, results=results, findings=tuple(dict.fromkeys([*risk.findings, *carried])), used=used)
+
+
+def _parts(kind: type[FailureModel], settings: Given, uses: Mapping[str, Used], options: Propagation) -> PartsTable:
+    """Before the failure model is set up, since what it asks for depends on which inputs are given."""
+    models = [fit_of(used).definition for used in uses.values()]
+    declared = {
+        item.name: item for item in (*kind.inputs, *(item for model in models for item in model.surroundings()))
+    }
+    mentioned = [column.name for model in models for column in model.conditions] if kind.takes_any_input else []
+    return PartsTable.read(options.parts, declared, [*mentioned, *kind.names_in(settings)], options.inputs)
 
 
 def _with_error_of_size(entry: object) -> object:

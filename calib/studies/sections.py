@@ -13,6 +13,7 @@ from calib.core.workers import Machines, workers
 from calib.reliability.failures import FAILURES
 from calib.reliability.settings import Propagation
 from calib.reporting.exports import csv_text
+from calib.reporting.sheets import part_rows
 from calib.steps.keys import SIZING
 from calib.steps.planning import plan
 from calib.steps.propagating import propagate_named
@@ -147,13 +148,21 @@ class Sections:
         every = found | {name: fit for name, fit in drawn.items() if fit not in found.values()}
 
         def compute() -> Outcome[RiskRecord]:
+            import pandas as pd
+
             uses = {role: self.fits.open(fit) for role, fit in found.items()}
             opened = {**keys, "inputs": {**inputs, **{name: self.fits.open(fit) for name, fit in drawn.items()}}}
             risk = propagate_named(section.own.model, uses, by_role, opened, self.study.top.seed, self.machines)
             files = [self._write(f"failed/{section.name}.csv", csv_text(risk.failed_samples()))] if risk.failed else []
+            if rows := part_rows(risk.results):
+                files.append(
+                    self._write(f"parts/{section.name}.csv", csv_text(pd.DataFrame(rows), risk.results["synthetic"]))
+                )
             stored = [finding for fit in every.values() for finding in self.fits.audit_if_stored(fit, whole=True)]
             passed = [finding for finding in stored if finding.level == "pass"]  # the risk carries the rest
             record: RiskRecord = {"uses": {role: fit.name for role, fit in every.items()}, **risk.results}
+            corrected = [id(risk.used.get(role)) for role in risk.results["bias_corrected"]]
+            record["corrected_by"] = [fit.name for fit in every.values() if id(self.fits.open(fit)) in corrected]
             return Outcome(record, [*risk.findings, *passed], risk.exhibits, files)
 
         code = "built in" if FAILURES.is_built_in(section.own.model) else None

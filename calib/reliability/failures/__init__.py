@@ -11,6 +11,7 @@ FAILURES: Registry[type[FailureModel]] = Registry(
         "crack-growth": "crack_growth:CrackGrowth",
         "pit-to-crack": "pit_to_crack:PitToCrack",
         "creep-crack": "creep_crack:CreepCrack",
+        "corroded-pipe": "corroded_pipe:CorrodedPipe",
         "fatigue-life": "fatigue_life:FatigueLife",
         "weakest-link": "weakest_link:WeakestLink",
     },

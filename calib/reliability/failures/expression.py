@@ -4,6 +4,7 @@ import inspect
 import re
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -12,7 +13,7 @@ import numpy as np
 from calib.calibration.models.bias import Bias
 from calib.core.errors import InputError, place, shown
 from calib.core.expressions import Expression, parse_expression
-from calib.core.options import Option
+from calib.core.options import Given, Option
 from calib.core.records import Array, Finding, Values, unused
 from calib.core.units import dimensions, working_unit
 from calib.reliability.failure import FailureModel, Sizes, count_of, of_role
@@ -67,6 +68,13 @@ class ExpressionModel(FailureModel):
         self.predicted = {name: role for name in self.names if name not in given for role in self._responders(name)}
         self.factors = {name: role for name in self.names if name not in given and (role := self._validated(name))}
 
+    @classmethod
+    def names_in(cls, settings: Given) -> Sequence[str]:
+        names: list[str] = []
+        for body in (settings[option.name] for option in cls.options if settings[option.name] is not None):
+            names += inspect.signature(body).parameters if callable(body) else parse_expression(body).names
+        return names
+
     def check(self, inputs: Inputs) -> Iterator[Finding]:
         mentioned = set(inputs.mentioned) - set(self.names_used()) | set(self.names)
         mentioned |= {name for expression in inputs.derived.values() for name in expression.names}
@@ -90,6 +98,7 @@ class ExpressionModel(FailureModel):
                 'some inputs have time in their units, so at_unit is needed. Add it, as in at_unit = "year".'
             )
         yield from self._mixed_lives(known)
+        yield from self._unit_of_size(inputs.dimensions | {"t": dimensions(self.life_unit or "")})
         if not isinstance(self.body, Expression) or not any(known.values()):
             return
         inputs.refuse_shifted_sums(self.body)
@@ -109,6 +118,15 @@ class ExpressionModel(FailureModel):
                 and found != dimensions(self.life_unit or "")
             ):
                 raise InputError("the life is in time and at_unit in cycles, or the reverse. Correct at_unit.")
+
+    def _unit_of_size(self, known: Mapping[str, Counter[str]]) -> Iterator[Finding]:
+        if not isinstance(self.size, Expression) or not any(known.get(name) for name in self.size.names if name != "t"):
+            return
+        with suppress(InputError):
+            if dimension_of(self.size, known) in (None, dimensions("m")):
+                return
+        message = f"{shown(self.size.text)} is not a length. It is taken in m, with t in {self.life_unit}."
+        yield Finding("units", "warn", message, "Make each constant that has a dimension an input with its unit.")
 
     def _mixed_lives(self, known: Mapping[str, Counter[str]]) -> Iterator[Finding]:
         """A fit's life in cycles that meets a time, or the reverse, would be taken at one cycle a second."""
@@ -158,6 +176,8 @@ class ExpressionModel(FailureModel):
 
     def _conditions(self, role: str) -> list[str]:
         model = self.models[role]
+        if named := [column.name for column in model.asked_columns if column.kind == "label" and column.required]:
+            raise InputError(f"the fit {role} depends on the name in {named[0]}, which an expression cannot give.")
         return [
             column.name
             for column in model.conditions

@@ -30,10 +30,10 @@ class Component:
         variances, axes = np.linalg.eigh(root.T @ root)
         return Component(self.mean, axes, np.sqrt(variances))
 
-    def on_first_axes(self, count: int) -> "Component":
-        root = (self.shaped(np.eye(len(self.mean))) - self.mean)[:, :count]
-        variances, axes = np.linalg.eigh(root.T @ root)
-        return Component(self.mean[:count], axes, np.sqrt(variances))
+    def on_axes(self, axes: slice) -> "Component":
+        root = (self.shaped(np.eye(len(self.mean))) - self.mean)[:, axes]
+        variances, directions = np.linalg.eigh(root.T @ root)
+        return Component(self.mean[axes], directions, np.sqrt(variances))
 
     def at_least_unit(self) -> "Component":
         return Component(self.mean, self.axes, np.maximum(self.scales, 1.0), max(self.rest, 1.0))

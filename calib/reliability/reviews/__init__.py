@@ -15,6 +15,7 @@ _REVIEWS: Registry[Callable[[Any], Review]] = Registry(
         "crack-growth": "crack_growth:review_of_growth",
         "pit-to-crack": "pit_to_crack:review_of_pit",
         "creep-crack": "creep_crack:CreepReview",
+        "corroded-pipe": "corroded_pipe:PipeReview",
         "fatigue-life": "fatigue_life:LifeReview",
         "weakest-link": "weakest_link:LinkReview",
     },
