@@ -113,6 +113,64 @@ def test_plans_from_the_far_tail_to_the_bulk(stress, misses, missed):
         assert abs(point["pf"] - exact) < 4 * point["pf_error"] < 0.1 * exact
 
 
+@pytest.mark.parametrize("planned", [[1e6], [0.8e6, 1.6e6, 2.4e6], [1.2e6, 1.7e6, 2.7e6]])
+def test_a_new_part_has_the_planned_inspections_and_no_others(planned):
+    plate, rng, count = Plate(), np.random.default_rng(0), 400_000
+
+    def new():
+        root, stress, C = (rng.lognormal(np.log(x), sd, count) for x, sd in (plate.a0, plate.stress, plate.C))
+        return np.array([root**-0.5, C * (stress * np.pi**0.5) ** 3 / 2])
+
+    (root, pace), born = new(), np.zeros(count)
+    for age in planned:
+        left = root - pace * (age - born)
+        is_found = (left > 0.02**-0.5) & (rng.random(count) < pod(left**-2.0))
+        (root, pace), born = np.where(is_found, new(), (root, pace)), np.where(is_found, age, born)
+    for point in of_plate(plate, [3e6, 4e6, 5e6], planned=planned, misses="independent", **STEEP).curve:
+        share = np.mean(born + (root - 0.02**-0.5) / pace < point["at"])
+        assert abs(point["pf"] - share) < 4 * np.hypot(point["pf_error"], np.sqrt(share / count))
+
+
+@pytest.mark.parametrize(
+    "blocks", [([40, 150], [2e6, 5e5]), ([150, 60], [2.5e5, 1e7])], ids=["low first", "high first"]
+)
+def test_a_size_follows_the_order_of_long_blocks(blocks):
+    (stresses, counts), a0 = np.tile(blocks, 9), 5e-4 * np.exp(0.4 * stats.norm.ppf(np.linspace(0, 1, 100_001)[1:-1]))
+    ends, done = (np.append(0, np.cumsum(x)) for x in (counts, counts * 5e-12 * (stresses * np.pi**0.5) ** 3))
+    lives, age = np.interp(a0**-0.5 - 0.02**-0.5, done, ends), counts[0]
+    missed = np.where(lives > age, 1 - pod((a0**-0.5 - done[1]) ** -2.0), 1)
+    inputs = {"C": 1e-11, "n": 3, "a0": "LogNormal(median=0.5, sd_log=0.4) mm", "a_final": "20 mm"}
+    table = {"stress_max [MPa]": blocks[0], "R": [0, 0], "cycles": blocks[1]}
+    keys = {"blocks": table, "inputs": inputs, "planned": [age], "at": [np.median(lives)], "repair": "remove"}
+    risk = calib.propagate("crack-growth", geometry="infinite-plate", samples=16384, **keys, **STEEP)
+    assert risk.pf == pytest.approx(np.mean(missed * (lives < np.median(lives))), rel=0.02)
+
+
+@pytest.mark.parametrize("n", [2.2, 4, 6])
+def test_a_close_measurement_under_any_exponent(n):
+    power, pace = 1 - n / 2, (n / 2 - 1) * 1e-11 * (100 * np.pi**0.5) ** n
+    now, left = 0.8 * (5e-4**power - 0.02**power) / pace, 0.93 * (0.003**power - 0.02**power) / pace
+    size = np.linspace(0.0024, 0.0036, 200_001)
+    a0 = (size**power + pace * now) ** (1 / power)
+    weights = stats.lognorm.pdf(a0, 0.4, scale=5e-4) * (a0 / size) ** (n / 2) * stats.norm.pdf(size, 0.003, 1e-4)
+    inputs = {"C": 1e-11, "n": n, "a0": "LogNormal(median=0.5, sd_log=0.4) mm", "stress_max": "100 MPa", "R": 0}
+    keys = {"inputs": inputs | {"a_final": "20 mm"}, "seen": [{"at": now, "size": "3 mm", "error": "0.1 mm"}]}
+    (point,) = calib.propagate("crack-growth", geometry="infinite-plate", at=[now + left], **keys).curve
+    exact = np.average(size**power - 0.02**power < pace * left, weights=weights)
+    assert abs(point["pf"] - exact) < 4 * point["pf_error"] + 0.01 * exact
+
+
+def test_a_part_that_has_only_survived_can_be_inspected_at_once():
+    keys = {"seen": [{"at": 25 * YEAR}], "hazard_per": YEAR, "schedule": {"hazard": 2e-3, "until": 26.5 * YEAR}}
+    assert morato(**keys, **LOOKS).results["schedule"]["times"][0] == 25 * YEAR
+
+
+def test_a_size_in_the_wrong_units_is_refused():
+    keys = {"inputs": {"a0": "LogNormal(median=1, sd_log=0.3) mm", "tau": "30 year"}, "at": ["40 year"]}
+    with pytest.raises(calib.InputError, match="t is in seconds"):
+        calib.propagate("expression", life="tau * 0.001 / a0", size="a0 + 0.0001 * t", planned=[9], **keys, **POD)
+
+
 def test_the_chance_of_each_find():
     plate, planned = Plate(), [1e6, 2e6]
     found = of_plate(plate, [3e6], planned=planned, repair="remove", **STEEP).results["inspections"]

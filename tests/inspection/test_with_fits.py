@@ -53,7 +53,6 @@ def test_a_risk_near_1e_7_with_its_band(growth, once):
     risk = risk_of(plate, [growth, once], at=[3e6], planned=PLANNED, repair="remove")
     exact = [one.slips_past(PLANNED, 3e6, persistent(pod)) for one, pod in by_draw(plate, growth, once, 1)]
     (point,) = risk.curve
-    print(point, np.mean(exact), np.std(exact) / 63, np.quantile(exact, [0.05, 0.95]))
     assert 3e-8 < np.mean(exact) < 3e-7
     assert_is_mean(point, exact)
     # The band is from 256 draws, which places its edges to within about 4 points of probability.
@@ -88,6 +87,45 @@ def test_a_result_weighs_the_draws_too(growth, once):
     assert_is_mean(point, np.array(failing) / np.mean(whole))
 
 
+def test_after_a_measurement_the_band_and_the_errors_hold_over_seeds():
+    """With no scatter the measurement says much of the law, so few of its earlier draws agree with it."""
+    fit, plate = calib.fit("paris", rates(3, 8, C=1e-11, n=3, s=0.3, ratios=[0.0]), draws=10_000), Plate(a0=(5e-4, 0.2))
+    inputs = {"a0": plate.inputs["a0"], "stress_max": "70 MPa", "R": 0, "a_final": "20 mm"}
+    keys = {"inputs": inputs, "scatter": "none", "seen": [{"at": 1e6, "size": "2 mm", "error": "0.2 mm"}]}
+    keys |= {"planned": [1.1e6, 2.2e6, 3.3e6], "at": [4.4e6], "pod": "1 - exp(-a / 0.002)", "misses": "independent"}
+    renewed, removed = (
+        pd.DataFrame(
+            calib.propagate("crack-growth", geometry="infinite-plate", uses=[fit], seed=seed, repair=way, **keys).curve[
+                0
+            ]
+            for seed in range(6)
+        )
+        for way in ("renew", "remove")
+    )
+    assert renewed["pf"].std() < 2.1 * np.sqrt(np.mean(renewed["pf_error"] ** 2))  # the 99.9% point of chi
+    C, n = (fit.draws[name].reshape(-1, 1) for name in ("C", "n"))
+    z, power = np.linspace(-5, 5, 101), 1 - n / 2
+    start, pace = (5e-4 * np.exp(0.2 * z)) ** power, -power * C * (70 * np.pi**0.5) ** n
+    life = (start - 0.02**power) / pace
+    sizes = [(start - pace * np.minimum(age, life)) ** (1 / power) for age in (1e6, *keys["planned"])]
+    agrees = stats.norm.pdf(z) * (life > 1e6) * -np.expm1(-sizes[0] / 0.002) * stats.norm.pdf(sizes[0], 0.002, 2e-4)
+    missed = np.exp(-sum(size * (life > age) for size, age in zip(sizes[1:], keys["planned"], strict=True)) / 0.002)
+    weights = agrees.sum(axis=1)
+    exact = np.sum(agrees * missed * (life < 4.4e6), axis=1) / np.maximum(weights, 1e-300)
+    for high in removed["pf_high"]:
+        assert np.average(exact < high, weights=weights) == pytest.approx(0.95, abs=0.03)
+
+
+def test_cracks_that_are_never_found_stay_unfound():
+    data = trials(0, 160, looks=4, slope=6.0)
+    data.loc[data["target"] % 8 == 3, "found"] = 0
+    planned, plate = 2.5e5 * np.arange(1, 12), Plate()
+    risk = risk_of(plate, [calib.fit("pod", data, ceiling=True)], at=[3e6], planned=planned, repair="remove")
+    steep = independent(lambda size: special.expit(6 * np.log(size / 0.002)))
+    (point,), true = risk.curve, plate.slips_past(planned, 3e6, lambda sizes: 1 / 8 + 7 / 8 * steep(sizes))
+    assert point["pf_low"] < true < point["pf_high"] < 2 * true
+
+
 def test_the_bound_asks_for_more_inspections(growth, once):
     keys = {"uses": [growth, once], "repair": "remove", "misses": "independent", "at": [3e6]}
     schedule = risk_of(Plate(), schedule={"pf": 1e-2, "until": 3e6}, **keys).results["schedule"]
@@ -107,7 +145,6 @@ def test_what_to_test_next_narrows_the_band_as_those_tests_twice_over_do(rows, c
     now = ranked(*data.values())
     assert first in now[0]["test"] and len(now) == 3
     twice = pd.concat([data[first]] * 2).drop(columns="target", errors="ignore")
-    print(now, ranked(*(data | {first: twice}).values()))
     # Each width is from a few hundred effective draws, and so is known to about 4%.
     assert ranked(*(data | {first: twice}).values())[0]["sd_log_now"] == pytest.approx(now[0]["sd_log_after"], rel=0.2)
 

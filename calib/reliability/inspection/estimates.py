@@ -20,6 +20,17 @@ class Figure(NamedTuple):
     high: Array
 
 
+def _without_blocks(sums: Array) -> Array:
+    """Over all the draws, and then without each eighth of them."""
+    return all_and_all_but_one(sums.reshape(8, len(sums) // 8, sums.shape[1]).sum(axis=1))
+
+
+def _jackknife(replicates: Array) -> Array:
+    """Scaled, so that the squares of tiny probabilities do not vanish."""
+    size = np.abs(replicates).max(axis=0, initial=1e-300)
+    return np.asarray(size * np.sqrt((len(replicates) - 1) * (replicates / size).var(axis=0)))
+
+
 def quantiles(by_draw: Array, weights: Array, levels: Sequence[float]) -> Array:
     """Over the first axis."""
     return np.quantile(by_draw, levels, axis=0, weights=weights + 1e-300, method="inverted_cdf")
@@ -62,15 +73,24 @@ class Outlook:
         first = self.plan.of_first_part(at, all_and_all_but_one)
         if not (self.renews and self.ages):
             return first
-        return first + self.plan.of_new_parts(at, all_and_all_but_one) * self._sharing(at)
+        new, (factor, error) = self.plan.of_new_parts(at, all_and_all_but_one), self._sharing(at)
+        # The factor's error is spread over the replicates, in a pattern that is unrelated to their own.
+        signs = np.append(0.0, np.resize([1.0, -1.0], len(new) - 1))[:, None]
+        return first + new * (factor + signs * error / np.sqrt(len(new) - 2))
 
-    def _sharing(self, at: Array) -> Array | float:
-        """A new part is under the same unknown law as the one that cracked, which makes it likelier to fail."""
+    def _sharing(self, at: Array) -> tuple[Array | float, Array | float]:
+        """A factor on the failures of new parts, and its error.
+
+        The joint sample gives each new part a law of its own. In truth it has the same unknown law as the one that
+        cracked. The draws give the failures both ways, and their ratio is the factor.
+        """
         if not self.plans:
-            return 1.0
-        together = self.draw_weights @ self.plans.of_new_parts(at, each_group) / self.draw_weights.sum()
-        apart = self.plans.of_new_parts(at, all_groups)[0]
-        return np.where(apart > 0, together / np.maximum(apart, 1e-300), 1.0)
+            return 1.0, 0.0
+        weights = self.draw_weights[:, None]
+        together = _without_blocks(weights * self.plans.of_new_parts(at, each_group)) / _without_blocks(weights)
+        apart = self.plans.of_new_parts(at, _without_blocks)
+        ratios = np.where(apart > 0, np.nan_to_num(together) / np.maximum(apart, 1e-300), 1.0)
+        return ratios[0], _jackknife(ratios[1:])
 
     def failed_by_draw(self, at: Array) -> Array:
         assert self.plans
@@ -78,6 +98,10 @@ class Outlook:
 
     def pf(self, at: Array) -> Figure:
         return self._figure(self.failed(at), lambda: self.failed_by_draw(at))
+
+    def of_first_part(self, at: Array) -> Figure:
+        failed = self.plan.of_first_part(at, all_and_all_but_one)
+        return Figure(failed[0], _jackknife(failed[1:]), failed[0], failed[0])
 
     def hazard(self, at: Array, span: float) -> Figure:
         """Failure in the span before each age, given survival to its start."""
@@ -101,7 +125,7 @@ class Outlook:
 
     def _figure(self, estimates: Array, by_draw: Callable[[], Array]) -> Figure:
         best, others = np.minimum(estimates[0], 1.0), estimates[1:]
-        error = np.sqrt((len(others) - 1) * others.var(axis=0))
+        error = _jackknife(others)
         if not (self.plans and best.size and self.draw_weights.sum() > 0):
             return Figure(best, error, best, best)
         return Figure(best, error, *self.band(by_draw()))

@@ -13,6 +13,7 @@ from calib.reliability.methods.task import Task
 from calib.reliability.problem import Problem
 
 _AT_ONCE, _AGES_AT_ONCE = 4096, 12
+_LARGEST = 10.0
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Batch:
     sizes: Sizes | None
     stretch: Array | float
     values: dict[str, Array]
+    towards: dict[str, Array]
 
     def sizes_at(self, ages: Array) -> Array:
         """Next to nothing for a part that has failed, which no inspection meets."""
@@ -30,6 +32,11 @@ class Batch:
         sizes = np.where(self.lives > ages, self.sizes(ages / self.stretch), 1e-12)
         if np.isnan(sizes).any():
             raise InputError("the size has no value (NaN) for some parts that have not failed. Check its expression.")
+        if np.mean(is_odd := (sizes < 0) | (sizes > _LARGEST)) > 0.25:
+            raise InputError(
+                f"parts that have not failed get sizes such as {sizes[is_odd][0]:.3g} m. In `size`, lengths are in "
+                "metres and t is in seconds or cycles. Make each constant an input with its unit."
+            )
         return sizes
 
 
@@ -37,11 +44,13 @@ class Batch:
 class Fleet:
     """Every array has the shape of `log_weights`: (groups, parts).
 
-    A group is either one of several independent samples, or all the parts of one draw of the posteriors.
+    A group is either one of several independent samples, or all the parts of one draw of the posteriors. With an
+    `ending`, only failures of that kind are counted.
     """
 
     log_weights: Array
     batches: Sequence[Batch]
+    ending: str | None = None
 
     @classmethod
     def at_points(cls, task: Task, u: Array, log_weights: Array, horizon: float, with_sizes: bool) -> "Fleet":
@@ -56,6 +65,9 @@ class Fleet:
     @cached_property
     def lives(self) -> Array:
         return np.concatenate([batch.lives for batch in self.batches]).reshape(self.log_weights.shape)
+
+    def towards(self, ending: str) -> Array:
+        return np.concatenate([batch.towards[ending] for batch in self.batches]).reshape(self.log_weights.shape)
 
     def at_ages(self, ages: Sequence[float], of_sizes: Callable[[Values, Array], Array]) -> Iterator[Array]:
         """Some function of the sizes, at each age in turn. A batch does several at once, while it is in the cache."""
@@ -78,6 +90,7 @@ class Fleet:
     def failing(self, weights: Array) -> Callable[[Array], Array]:
         """For any ages: the sum of the weights of the parts that have failed by each, of shape (groups, ages)."""
         (order, every, keys), (groups, parts) = self._by_life, weights.shape
+        weights = weights * (self.towards(self.ending) < 0) if self.ending else weights
         sums, rows = (
             np.pad(np.cumsum(np.take_along_axis(weights, order, 1), axis=1), ((0, 0), (1, 0))),
             np.arange(groups)[:, None],
@@ -95,4 +108,5 @@ def _batch(problem: Problem, horizon: float, with_sizes: bool, u: Array) -> Batc
         stretch = np.exp(problem.life_bias(v)) if problem.life_bias else 1.0
         lives, sizes = failure.followed(v, horizon, with_sizes)
         lives = np.broadcast_to(np.where(lives < LONGEST / 1e10, lives * stretch, lives), len(u))
-    return Batch(lives, sizes, stretch, problem.detector.needed(v) if problem.detector else {})
+        towards = {ending: np.broadcast_to(failure.towards(v, ending), len(u)) for ending in failure.endings_apart}
+    return Batch(lives, sizes, stretch, problem.detector.needed(v) if problem.detector else {}, towards)

@@ -10,6 +10,8 @@ from calib.core.arrays import effective_count, generator, spread_out
 from calib.core.errors import InputError
 from calib.core.records import Array, Chart, Finding
 from calib.core.results import CurvePoint, InspectionRecords, LifeRecord, MethodDetails, TargetRecord
+from calib.reliability import endings
+from calib.reliability.adapting import plain, with_cheap_densities
 from calib.reliability.curve import curve_point
 from calib.reliability.detecting import INDEPENDENT, PERSISTENT
 from calib.reliability.inspection import records
@@ -17,7 +19,7 @@ from calib.reliability.inspection.estimates import Outlook
 from calib.reliability.inspection.keys import Inspection
 from calib.reliability.inspection.next_tests import ranked_tests
 from calib.reliability.inspection.outlook import Known
-from calib.reliability.inspection.sampling import Sampler, with_cheap_densities
+from calib.reliability.inspection.sampling import Sampler
 from calib.reliability.inspection.scheduling import MOST_INSPECTIONS, Schedule, scheduled
 from calib.reliability.inspection.surprise import judged
 from calib.reliability.methods.mixture import Mixture
@@ -51,7 +53,7 @@ def inspected(task: Task, inspection: Inspection, options: Propagation, time: Ti
     horizon = max([*task.at, *inspection.planned, inspection.now, inspection.limit.until if inspection.limit else 0.0])
     sampler, detector = Sampler(task, inspection, horizon), task.problem.detector
     proposal, adapting = (
-        (sampler.plain(), 0) if options.method == "monte-carlo" else _proposal(sampler, options.target_pf)
+        (plain(task.problem.size), 0) if options.method == "monte-carlo" else _proposal(sampler, options.target_pf)
     )
     outlook, u, z, schedule = _sampled(sampler, proposal)
     seen, findings = judged(outlook.joint, time.unit, time.unit_size)
@@ -60,6 +62,9 @@ def inspected(task: Task, inspection: Inspection, options: Propagation, time: Ti
     estimates = list(_estimates(task, outlook, u, pf.best, pf.error, inspection.now, evaluations))
     edges = np.column_stack([pf.low, pf.high]) if outlook.by_draw else [None] * len(task.at)
     curve = [curve_point(*point) for point in zip(estimates, task.at / time.unit_size, edges, strict=True)]
+    apart = {way: list(_of_ending(outlook, way, task.at)) for way in task.problem.failure.endings_apart}
+    endings.add_to_curve(curve, apart)
+    findings += endings.findings(curve)
     others = dict(_under_other_misses(outlook))
     records.add_to_curve(curve, task.at, outlook, inspection, others)
 
@@ -124,11 +129,6 @@ def _proposal(sampler: Sampler, target_pf: Sequence[float]) -> tuple[Mixture, in
 def _sampled(sampler: Sampler, proposal: Mixture) -> tuple[Outlook, Array, Array, Schedule | None]:
     """The outlook under the plan or the schedule, the points of its parts and of its draws, and that schedule."""
     task, inspection, detector = sampler.task, sampler.inspection, sampler.task.problem.detector
-    by_draw, z = None, np.empty((0, 0))
-    if task.problem.knowledge:
-        progress.tell("Finding the credible band")
-        draws, z = sampler.for_each_draw(proposal, *((256, 1024) if task.problem.failure.cost < 16 else (128, 512)))
-        by_draw = Known.of(draws, detector, inspection.seen)
     progress.tell("Following the parts through their inspections")
     guess = 0
     if inspection.limit and inspection.limit.pf:
@@ -138,11 +138,16 @@ def _sampled(sampler: Sampler, proposal: Mixture) -> tuple[Outlook, Array, Array
     wanted = task.samples or task.sized(1 << (18 if inspection.limit and inspection.limit.hazard else 17))
     parts = 1 << max(int(np.log2(wanted / _GROUPS)), 6)
     fleet, u = sampler.fleet(proposal, _GROUPS, parts, "parts")
+    by_draw, z = None, np.empty((0, 0))
+    if task.problem.knowledge:
+        progress.tell("Finding the credible band")
+        draws, z = sampler.for_each_draw(proposal, u, Known.of(fleet, detector, inspection.seen).whole.ravel())
+        by_draw = Known.of(draws, detector, inspection.seen)
     for more in (3 * _GROUPS, 0):
         outlook = Outlook(Known.of(fleet, detector, inspection.seen), by_draw, inspection.planned, inspection.renews)
         schedule = scheduled(outlook, inspection, guess) if inspection.limit else None
         outlook = outlook.under(schedule.ages) if schedule else outlook
-        pf = outlook.pf(task.at)
+        pf = outlook.of_first_part(task.at)  # more parts do not lessen the error that comes from the draws
         excess = np.max(pf.error / np.maximum(pf.best, 1e-300)) / (task.precision or _PRECISION)
         if task.samples or excess <= 1 or not more:
             break
@@ -185,6 +190,21 @@ def _estimates(
                 if age == task.at[-1] and failed.size
                 else estimate
             )
+
+
+def _of_ending(outlook: Outlook, ending: str, at: Array) -> Iterator[Estimate]:
+    joint, by_draw = (
+        known and replace(known, fleet=replace(known.fleet, ending=ending))
+        for known in (outlook.joint, outlook.by_draw)
+    )
+    assert joint
+    found, whole = replace(outlook, joint=joint, by_draw=by_draw).pf(at), outlook.failed(at)[0]
+    for pf, error, bound in zip(
+        found.best, found.error, np.minimum(whole, 3 / effective_count(joint.whole.ravel())), strict=True
+    ):
+        yield (
+            Estimate(float(pf), float(error), 0) if pf or not bound else Estimate(bound, bound, 0, is_upper_bound=True)
+        )
 
 
 def _typical(task: Task, u: Array, weights: Array) -> dict[str, Array]:

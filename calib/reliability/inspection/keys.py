@@ -50,6 +50,11 @@ class Inspection:
         return self.seen[-1].at if self.seen else 0.0
 
     @property
+    def may_look_now(self) -> bool:
+        """If all that is known of today is that the part is whole."""
+        return self.now > 0 and all(one.found is None and not one.size for one in self.seen if one.at == self.now)
+
+    @property
     def needs_sizes(self) -> bool:
         return bool(self.planned or self.limit or any(one.found is not None or one.size for one in self.seen))
 
@@ -66,7 +71,9 @@ class Inspection:
         with place("planned"):
             planned = tuple(_age(age, time) for age in options.planned or ())
             limits.within(len(planned), limits.CURVE_POINTS, "inspections", "Plan fewer.")
-            _refuse_disorder([now, *planned] if seen else planned, time, may_repeat=False)
+            _refuse_disorder(planned, time, may_repeat=False)
+            may_look_now = cls(seen, planned, True, None, None).may_look_now
+            _refuse_disorder([now, *planned[:1]] if seen else [], time, may_repeat=may_look_now)
         with place("hazard_per"):
             span = None if options.hazard_per is None else _age(options.hazard_per, time, TINY)
         with place("schedule"):
@@ -89,7 +96,8 @@ class Inspection:
             return
         if not looks and (has_pod or options.misses):
             raise InputError(
-                "pod and misses would have no effect without an inspection. Give seen, planned or schedule."
+                "pod and misses would have no effect without an inspection. Give planned or schedule, or say under "
+                "seen whether a crack was found."
             )
         if options.repair and not (self.planned or self.limit):
             raise InputError("repair would have no effect, since no inspection is to come. Give planned or schedule.")

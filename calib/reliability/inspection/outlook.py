@@ -1,9 +1,9 @@
 """What becomes of a sample of parts, given what was seen, under a plan of inspections."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
@@ -80,30 +80,34 @@ class Known:
     def whole(self) -> Array:
         return self.weights * self.looks.chance
 
-    def followed(self, ages: Sequence[float]) -> "Branch":
-        """Until a crack is found at one of these inspections, or the part fails."""
-        looks, unfound, finds = self.looks, self.whole, []
-        for age, pod in zip(ages, self.pods(ages), strict=True):
+    def branches(self, ages: Sequence[float]) -> Iterator["Branch"]:
+        """With none of these inspections, then the first, and so on. Each ends at a find or a failure."""
+        looks, unfound, total = self.looks, self.whole, self.whole.sum(axis=1)
+        finds = np.empty((len(total), len(ages)))
+        yield Branch(self.fleet, (), unfound, finds[:, :0], total)
+        for i, pod in enumerate(self.pods(ages)):
             looks = looks.after(pod, False, self.misses)
-            before, unfound = unfound, np.where(self.fleet.lives > age, self.weights * looks.chance, unfound)
-            finds.append(np.sum(before - unfound, axis=1))
-        return Branch(
-            tuple(ages),
-            unfound,
-            self.fleet.failing(unfound),
-            np.reshape(finds, (len(ages), len(unfound))).T,
-            self.whole.sum(axis=1),
-        )
+            before, unfound = unfound, np.where(self.fleet.lives > ages[i], self.weights * looks.chance, unfound)
+            finds[:, i] = np.sum(before - unfound, axis=1)
+            yield Branch(self.fleet, tuple(ages[: i + 1]), unfound, finds[:, : i + 1], total)
+
+    def followed(self, ages: Sequence[float]) -> "Branch":
+        return deque(self.branches(ages), maxlen=1)[0]
 
 
-class Branch(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Branch:
     """`unfound` weighs each part by its chance of failing before it is found. The others are sums over each group."""
 
+    fleet: Fleet
     ages: tuple[float, ...]
     unfound: Array
-    failed_by: Callable[[Array], Array]
     finds: Array
     total: Array
+
+    @cached_property
+    def failed_by(self) -> Callable[[Array], Array]:
+        return self.fleet.failing(self.unfound)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,23 +117,36 @@ class Plan:
     known: Known
     ages: tuple[float, ...]
     renews: bool
+    _cut_short: dict[Branch, list[Branch]] = field(default_factory=dict, init=False)
 
     @cached_property
     def first(self) -> Branch:
         return self.known.followed(self.ages)
 
     @cached_property
+    def _new(self) -> Known:
+        return Known.of(self.known.fleet, self.known.detector, ())
+
+    @cached_property
     def _renewed(self) -> list[Branch]:
-        """For a part that is new at each inspection. Under equal intervals, one serves for all."""
-        new, branches = Known.of(self.known.fleet, self.known.detector, ()), list[Branch]()
-        at_hand = [] if self.known.seen else [self.first]
+        """For a part that is new at each inspection. Under equal intervals one serves for all, and so runs on."""
+        branches, at_hand = list[Branch](), [] if self.known.seen else [self.first]
         for start, at in enumerate(self.ages if self.renews else ()):
             ages = [age - at for age in self.ages[start + 1 :]]
             alike = (branch for branch in at_hand if np.allclose(branch.ages[: len(ages)], ages, rtol=1e-9, atol=0))
             if not (branch := next(alike, None)):
-                at_hand.append(branch := new.followed(ages))
+                at_hand.append(branch := self._new.followed(ages))
             branches.append(branch)
         return branches
+
+    def _of_new_part(self, start: int, until: float) -> Branch:
+        """Without the inspections that its branch has beyond the plan's, if those come before the age `until`."""
+        branch, count = self._renewed[start], len(self.ages) - start - 1
+        if count == len(branch.ages) or until - self.ages[start] <= branch.ages[count] * (1 + 1e-6):
+            return branch
+        if branch not in self._cut_short:
+            self._cut_short[branch] = list(self._new.branches(branch.ages))
+        return self._cut_short[branch][count]
 
     def _share(self, branch: Branch, sums: Array, pooling: Pooling) -> Array:
         with np.errstate(all="ignore"):
@@ -151,7 +168,8 @@ class Plan:
         """The same for those that take its place."""
         finds = self.finds(pooling)
         total = np.zeros((len(finds), len(at)))
-        for start, branch in enumerate(self._renewed):
+        for start in range(len(self._renewed) if len(at) else 0):
+            branch = self._of_new_part(start, at.max())
             total += finds[:, [start]] * self._share(branch, branch.failed_by(at - self.ages[start]), pooling)
         return total
 

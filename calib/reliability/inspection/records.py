@@ -154,9 +154,10 @@ def about_band(outlook: Outlook, age: float) -> Iterator[Finding]:
         return
     failing = outlook.plans.first.unfound * (outlook.by_draw.fleet.lives < age)
     counts = np.array([effective_count(row) for row in failing])
-    high = np.argsort(outlook.failed_by_draw(np.array([age]))[:, 0])[int(0.95 * len(counts))]
+    by_draw = outlook.failed_by_draw(np.array([age]))
+    high = np.argmin(np.abs(by_draw - outlook.band(by_draw)[1]))
     can_fail = outlook.plan.of_first_part(np.array([age]), all_groups)[0, 0] > 0 and len(failing[0]) > 1
-    if can_fail and min(counts[high], effective_count(outlook.draw_weights)) < 10:
+    if (can_fail and counts[high] < 10) or effective_count(outlook.draw_weights) < 60:
         message = "Few sampled parts or draws stand behind the credible band, so it is rough."
         yield Finding("band", "warn", message, "Read it as an order of magnitude, and any schedule on it likewise.")
 

@@ -27,8 +27,8 @@ def scheduled(outlook: Outlook, inspection: Inspection, guess: int = 0, by_bound
     limit = inspection.limit
     assert limit
     if limit.hazard and inspection.span:
-        edges = inspection.edges(inspection.span, limit.until)
-        return _by_hazard(outlook, inspection.now, edges, limit.hazard, by_bound)
+        edges = np.minimum(inspection.edges(inspection.span, limit.until), limit.until)
+        return _by_hazard(outlook, inspection, edges, limit.hazard, by_bound)
 
     def ages(count: int) -> tuple[float, ...]:
         return tuple(np.linspace(inspection.now, limit.until, count + 2)[1:-1].tolist())
@@ -82,15 +82,15 @@ class _Unfound:
         )
 
 
-def _by_hazard(outlook: Outlook, now: float, edges: Array, limit: float, by_bound: bool) -> Schedule:
+def _by_hazard(outlook: Outlook, inspection: Inspection, edges: Array, limit: float, by_bound: bool) -> Schedule:
     """Each inspection is as late as it can be. Where one is not enough, the latest free ages are added."""
     samples = [_Unfound(outlook.joint, all_groups, edges)]
     if by_bound and outlook.by_draw:
         samples.append(_Unfound(outlook.by_draw, each_group, edges))
     ages: list[float] = []
-    free: list[float] = []
+    free = [inspection.now] if inspection.may_look_now else []
     for i, start in enumerate(edges[:-1]):
-        free += [float(start)] if start > now else []
+        free += [float(start)] if start > inspection.now else []
         while (hazard := max(sample.hazards[i] for sample in samples)) > limit:
             if not free or len(ages) == MOST_INSPECTIONS:
                 return Schedule((), float(edges[i + 1]), float(hazard))
