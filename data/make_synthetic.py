@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 import calib
+from calib.core.arrays import NUMPY
+from calib.physics.burst import modified_b31g
 from calib.physics.surface_cracks import front
 from calib.physics.twin_cracks import EXACT, beside
 
@@ -170,9 +172,30 @@ def fastener_hole(rng):
     yield "hole_signals", pd.DataFrame({"target": np.arange(70) + 1, "size [mm]": size, "signal": signal})
 
 
+def corroded_line(rng):
+    D, t, x, L, strength = rng.uniform([300, 6, 0.15, 40, 360], [900, 12, 0.8, 600, 560], (64, 5)).T.round(2)
+    errors = 0.2 + np.repeat(rng.normal(0, 0.06, 8), 8) + rng.normal(0, 0.11, 64)
+    tests = {"source": np.repeat(list("ABCDEFGH"), 8), "diameter [mm]": D, "thickness [mm]": t}
+    tests |= {"depth [mm]": (x * t).round(2), "length [mm]": L, "yield_strength [MPa]": strength}
+    pressure = modified_b31g(D, t, L, strength, NUMPY)(x) * np.exp(errors)
+    yield "burst_tests", pd.DataFrame(tests | {"burst_pressure [MPa]": pressure.round(2)})
+    years, pH, is_bare = rng.integers(5, 56, 150), rng.normal(6, 0.9, 150).round(1), rng.random(150) < 0.3
+    depth = 0.2 * years**0.65 * np.exp(-0.3 * (pH - 6) + 0.4 * is_bare + rng.normal(0, 0.35, 150))
+    pits = {"time [year]": years, "depth [mm]": depth.round(2), "pH": pH, "coating": np.where(is_bare, "bare", "tape")}
+    yield "soil_pits", pd.DataFrame(pits)
+    distance = np.sort(np.append(rng.uniform(0, 30_000, 160), rng.normal(11_000, 700, 80))).round(1)
+    depth = 10 + rng.gamma(1.5, 4 + 3 * (np.abs(distance - 11_000) < 1500))  # a stretch of wet ground
+    defects = {
+        "id": [f"D{number:03}" for number in range(1, 241)],
+        "distance [m]": distance,
+        "depth [%]": depth.round(),
+    }
+    yield "line_defects", pd.DataFrame(defects | {"length [mm]": rng.lognormal(4.4, 0.7, 240).round()})
+
+
 def write(folder):
     campaigns = pipeline_steel, sheet_rates, corrosion, creep, lives, stabiliser, pressure_pipe, fastener_hole
-    for seed, campaign in enumerate(campaigns, 1):
+    for seed, campaign in enumerate([*campaigns, corroded_line], 1):
         for name, frame in campaign(np.random.default_rng(seed)):
             text = frame.to_csv(index=False, float_format="%.6g", lineterminator="\n")
             heading = "# Synthetic data from make_synthetic.py. Nothing here was measured.\n"
