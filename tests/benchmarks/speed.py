@@ -20,7 +20,7 @@ from paths import LOADING, paths
 from peers import distribution_of
 from quadrature import Plate
 from references import grow_surface, grow_through, surface_life, through_life
-from support import DK, PROBLEMS, RANDOM_PANEL, RATE, ROOT, rates, run_jags, saved, trials
+from support import DK, PROBLEMS, RANDOM_PANEL, RATE, ROOT, burst_tests, rates, run_jags, saved, trials
 
 import calib
 from calib.core.options import read_options
@@ -295,6 +295,47 @@ def inspection():
             row(f"{job}, from {label}, against none", f"{ours:.2f} s", f"{theirs:.2f} s", ours / theirs, f"≤ {most}")
 
 
+def parts():
+    listed = ROOT / os.environ.get("CALIB_REFERENCE_DATA", "../shared/measured") / "ili_anomalies.csv"
+    sizes = {"diameter [in]": 24, "thickness [in]": 0.344, "smys [psi]": 65_000, "pressure [psi]": 1025}
+    made_up = pd.read_csv(ROOT / "data" / "synthetic_line_defects.csv", comment="#").sample(
+        2624, replace=True, random_state=0
+    )
+    rows = pd.read_csv(listed, comment="#") if listed.is_file() else made_up.assign(**sizes)
+    rows = rows.rename(columns={"depth [%]": "reported [%]"}).filter(regex="^(reported|diam|thick|length|smys|press)")
+    inputs = {"depth": "reported + error", "error": "Normal(mean=0, sd=7.8) %", "yield_strength": "smys"}
+    inputs |= {"rate": "LogNormal(mean=0.15, cov=0.5) mm/year"}
+    bias = calib.fit("burst", burst_tests(0, 39).drop(columns="source"), formula="modified-b31g")
+    keys = {"uses": [bias], "at": ["5 year"], "target_pf": [1e-3], "precision": 0.1, "sensitivity": False}
+    bias.save("bias.nc")
+
+    def together(table):
+        """In a process of its own, for its memory."""
+        code = (
+            "import calib, time; began = time.perf_counter(); "
+            f"calib.propagate('corroded-pipe', inputs={inputs}, parts='{saved(table, 'parts.csv')}', "
+            f"**{keys | {'uses': None}} | {{'uses': [calib.load('bias.nc')]}}); "
+            "print(time.perf_counter() - began, open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
+        )
+        return map(float, process(sys.executable, "-c", code)().split())
+
+    def alone():
+        for _, one in rows.sample(10, random_state=0).iterrows():
+            own = {header.split()[0]: f"{x} {header.split()[1].strip('[]')}" for header, x in one.items()}
+            calib.propagate("corroded-pipe", inputs=inputs | own, **keys)
+
+    (whole, memory), (tenth, _), each = together(rows), together(rows[::10]), seconds(alone, 1) / 10 * len(rows)
+    job = f"{len(rows):,} {'anomalies' if listed.is_file() else 'synthetic defects'} as `parts`"
+    row(
+        f"{job}, against a call for each (timed on 10)",
+        f"{whole:.0f} s, {memory / 1e3:.0f} MB",
+        f"{each:,.0f} s",
+        each / whole,
+        "≥ 10",
+    )
+    row("The same, against a tenth of them", f"{whole:.0f} s", f"{tenth:.1f} s", whole / tenth, "≤ 12")
+
+
 def threads():
     keys = {
         "geometry": "centre-crack",
@@ -340,6 +381,7 @@ if __name__ == "__main__":
             retardation,
             counting,
             inspection,
+            parts,
             threads,
             starting,
         ):
