@@ -87,6 +87,7 @@ def test_a_result_weighs_the_draws_too(growth, once):
     assert_is_mean(point, np.array(failing) / np.mean(whole))
 
 
+@pytest.mark.slow
 def test_after_a_measurement_the_band_and_the_errors_hold_over_seeds():
     """With no scatter the measurement says much of the law, so few of its earlier draws agree with it."""
     fit, plate = calib.fit("paris", rates(3, 8, C=1e-11, n=3, s=0.3, ratios=[0.0]), draws=10_000), Plate(a0=(5e-4, 0.2))

@@ -89,3 +89,12 @@ def test_a_column_of_numbers_is_never_taken_for_names():
     data.loc[1, "salt [ppm]"] = "trace"
     with pytest.raises(calib.InputError, match=r"row 2.*is not a number"):
         calib.fit("depth-growth", data, covariates=["salt"])
+
+
+def test_the_logarithm_of_a_covariate():
+    data = pit_depths(0, 200, of_bare=0)
+    data["acid [ppm]"] = np.exp(-data.pop("pH"))
+    fit = calib.fit("depth-growth", data, covariates=["log(acid)"])
+    assert_recovers(fit, k=2e-4, beta_log_acid=0.3)
+    (median,) = fit.predict({"time [year]": [20], "acid [ppm]": [np.exp(-5)]})["median"]
+    assert median == pytest.approx(2e-4 * 20**0.65 * np.exp(0.3), rel=0.15)

@@ -17,8 +17,8 @@ BIASES = {
     "pcorrc": {"real": (0.391, 0.245), "machined": (0.226, 0.106)},
     "shell-92": {"real": (0.546, 0.216), "machined": (0.367, 0.110)},
 }
-SOIL = ["pH", "pipe_soil_potential", "resistivity", "water_content", "bulk_density", "chloride", "bicarbonate"]
-SOIL += ["sulfate", "redox_potential", "coating"]
+SOIL = ["pH", "pipe_soil_potential", "water_content", "bulk_density", "redox_potential", "coating"]
+SOIL += [f"log({name})" for name in ("resistivity", "chloride", "bicarbonate", "sulfate")]
 HIDDEN = {"columns": {"source": ""}}
 
 
@@ -61,7 +61,6 @@ def test_covariates_win_on_the_pits_in_soil():
     assert full["fits"]["depth-growth"]["parameters"]["s"]["median"] == pytest.approx(0.456, abs=0.01)
     (comparison,) = results("compare", "plain", "full")["comparisons"].values()
     first, second = comparison["ranking"]
-    print(plain, comparison)
     assert "full" in first["fit"] and second["loo_behind"] > 4 * second["loo_behind_error"]
 
 
@@ -72,7 +71,6 @@ def test_ten_folds_of_the_pits_cover_them(covariates):
         held = rows.index % 10 == fold
         found = calib.fit("depth-growth", rows[~held], covariates=covariates).predict(rows[held])
         inside += list(rows["depth [mm]"][held].between(1e3 * found["q5"].to_numpy(), 1e3 * found["q95"].to_numpy()))
-    print("inside", np.mean(inside))
     assert 0.85 <= np.mean(inside) <= 0.95
 
 

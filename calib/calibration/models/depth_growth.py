@@ -11,10 +11,9 @@ from calib.calibration.models import covariates
 from calib.calibration.regression import LIKELIHOOD, SPECIMENS, Model, least_squares
 from calib.core.arrays import Namespace
 from calib.core.errors import InputError
-from calib.core.inputs import Input
+from calib.core.inputs import TINY, Input
 from calib.core.options import Option, Settings
 from calib.core.records import Array, Data, Figures, Finding, Tensor, Values
-from calib.tables.headers import identifier
 from calib.tables.table import SPECIMEN, Column, Table
 
 YEAR = 365.25 * 86400
@@ -44,18 +43,19 @@ class DepthGrowth(Model):
     options = (
         LIKELIHOOD,
         SPECIMENS,
-        Option("covariates", "Columns of numbers or of names that act on ln k", "list", ()),
+        Option("covariates", "Columns of numbers or of names that act on ln k, or as log(NAME)", "list", ()),
         Option("start", "When corrosion begins; or give it a prior", "number", 0.0, unit="s", lower=0),
     )
 
     def __init__(self, settings: Settings) -> None:
-        self.names = [identifier(str(name)) for name in settings["covariates"]]
+        self.asked_for = [covariates.named(written) for written in settings["covariates"]]
+        self.names = [name for name, _ in self.asked_for]
         if len({"", "y", *(column.name for column in _OWN), *self.names}) < len(self.names) + len(_OWN) + 2:
             raise InputError("covariates: name each once, and none that is time, depth, specimen or y.")
         self.covariates: dict[str, covariates.Covariate] = settings.get("learnt", {})
         self.terms = list(covariates.terms_of(self.covariates))
         self.betas: Sequence[str] = settings.get("betas", ())  # the compiled density sees only their names
-        self.columns = (*_OWN, *(covariates.column_for(name, self.covariates.get(name)) for name in self.names))
+        self.columns = (*_OWN, *(covariates.column_for(*one, self.covariates.get(one[0])) for one in self.asked_for))
         super().__init__(settings)
 
     def curve_parameters(self) -> Sequence[Parameter]:
@@ -80,7 +80,7 @@ class DepthGrowth(Model):
             raise InputError("every depth is of the same age, which shows no growth. Give the exponent a prior.")
         if "start" in given_priors and self.settings["start"]:
             raise InputError("start has both a value and a prior. Keep one.")
-        learnt = {name: covariates.learnt_from(table, name) for name in self.names}
+        learnt = {name: covariates.learnt_from(table, name, is_log) for name, is_log in self.asked_for}
         betas = [term.parameter for term in covariates.terms_of(learnt)]
         own: Figures = {"learnt": learnt, "betas": betas, "learns_start": "start" in given_priors}
         return super().learn(table, given_priors) | own
@@ -112,7 +112,13 @@ class DepthGrowth(Model):
     def surroundings(self) -> list[Input]:
         """The covariates, as a failure model asks for them."""
         return [
-            Input(name, one["unit"], "A covariate of the fit", choices=tuple(one["levels"]))
+            Input(
+                name,
+                one["unit"],
+                "A covariate of the fit",
+                lower=TINY if one["is_log"] else -np.inf,
+                choices=tuple(one["levels"]),
+            )
             for name, one in self.covariates.items()
         ]
 
@@ -140,8 +146,9 @@ class DepthGrowth(Model):
     def estimates(self, table: Table, p: Values) -> Figures:
         factors = {entry["column"]: entry["factor"] or 1.0 for entry in table.read_as}
         rows = []
-        for parameter, one, level in self.terms:
-            mean, sd = (one[key] / factors.get(one["name"], 1.0) for key in ("mean", "sd"))
-            change = f"{level} for {one['levels'][0]}" if level else f"{mean + sd:.4g} for {mean:.4g}"
+        for term in self.terms:
+            parameter, one, level = term
+            usual, higher = (term.value(deviations) / factors.get(one["name"], 1.0) for deviations in (0, 1))
+            change = f"{level} for {one['levels'][0]}" if level else f"{higher:.4g} for {usual:.4g}"
             rows.append({"covariate": table.header(one["name"]), "change": change, **interval(np.exp(p[parameter]))})
         return {"factors_on_depth": rows} if rows else {}

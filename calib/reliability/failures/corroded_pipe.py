@@ -11,7 +11,7 @@ from calib.calibration.models.depth_growth import YEAR, DepthGrowth
 from calib.core.arrays import NUMPY
 from calib.core.errors import InputError, listed
 from calib.core.inputs import TINY, Input
-from calib.core.options import Option, Settings
+from calib.core.options import Given, Option
 from calib.core.records import Array, Finding, Values
 from calib.physics.burst import FORMULAS, LONG_FOR_B31G
 from calib.physics.metal_loss import Deepening, critical_depth
@@ -65,7 +65,7 @@ class CorrodedPipe(FailureModel):
     inputs: Iterable[Input] = (*_PIPE, *_STRENGTHS.values(), _DEPTH, _RATE, _AGE, _RATE_SCALE, *_OWN_BIAS)
 
     @classmethod
-    def roles(cls, settings: Settings) -> Sequence[Role]:
+    def roles(cls, settings: Given) -> Sequence[Role]:
         return (Role(GROWTH, (DepthGrowth.kind,), "depth", draws_scatter=True), Role(BIAS, (Burst.kind,)))
 
     def set_up(self, given: Collection[str]) -> None:

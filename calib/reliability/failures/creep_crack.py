@@ -7,7 +7,7 @@ import numpy as np
 from calib.calibration.models.creep_growth import CONSTANTS, PUBLISHED, CreepGrowth
 from calib.core.errors import InputError
 from calib.core.inputs import TINY, Input
-from calib.core.options import Option, Settings
+from calib.core.options import Given, Option
 from calib.core.records import Array, Values
 from calib.core.registry import Current
 from calib.core.units import conversion
@@ -55,7 +55,7 @@ class CreepCrack(FailureModel):
     inputs: Iterable[Input] = Current(lambda: _inputs(_UNDER_STRESS))
 
     @classmethod
-    def roles(cls, settings: Settings) -> Sequence[Role]:
+    def roles(cls, settings: Given) -> Sequence[Role]:
         return (Role("growth", ("creep-growth",), "rate", draws_scatter=True),)
 
     def set_up(self, given: Collection[str]) -> None:

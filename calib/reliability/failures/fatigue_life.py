@@ -12,7 +12,7 @@ from calib.calibration.models.sn import SN
 from calib.calibration.models.threshold_life import PUBLISHED, ThresholdLife
 from calib.core.errors import InputError, place
 from calib.core.inputs import TINY, Input
-from calib.core.options import Option, Settings
+from calib.core.options import Given, Option
 from calib.core.records import Array, Values
 from calib.physics.miner import Pass
 from calib.reliability.failure import LONGEST, FailureModel, Role, as_columns, of_role
@@ -71,7 +71,7 @@ class FatigueLife(FailureModel):
     one_pass: Pass | None = None
 
     @classmethod
-    def roles(cls, settings: Settings) -> Sequence[Role]:
+    def roles(cls, settings: Given) -> Sequence[Role]:
         return (Role("life", ("life", "distribution"), "life"),)
 
     def set_up(self, given: Collection[str]) -> None:

@@ -12,7 +12,7 @@ from calib.calibration.models.pit_growth import METAL, ROOM_TEMPERATURE, PitGrow
 from calib.calibration.models.scc_growth import SccGrowth
 from calib.core.errors import InputError
 from calib.core.inputs import TINY, Input
-from calib.core.options import Option, Settings
+from calib.core.options import Given, Option
 from calib.core.records import Array, Values
 from calib.core.units import STRESS_INTENSITY
 from calib.physics import pitting
@@ -110,7 +110,7 @@ class PitToCrack(FailureModel):
     cyclic: CyclicKeys
 
     @classmethod
-    def roles(cls, settings: Settings) -> Sequence[Role]:
+    def roles(cls, settings: Given) -> Sequence[Role]:
         return (
             Role("pit", ("pit-growth",), "depth", True),
             Role("scc", ("scc-growth",), "rate", True),

@@ -12,7 +12,7 @@ from calib.calibration.traits import WIDENING
 from calib.core.arrays import NUMPY
 from calib.core.errors import InputError, place, refuse_unknown
 from calib.core.inputs import TINY, Input
-from calib.core.options import Option, Settings, among
+from calib.core.options import Given, Option, among
 from calib.core.records import Array, Values
 from calib.physics.defects import critical_size
 from calib.reliability.failure import ANY, FailureModel, Role, as_columns, count_of, of_role, some
@@ -63,7 +63,7 @@ class WeakestLink(FailureModel):
     )
 
     @classmethod
-    def roles(cls, settings: Settings) -> Sequence[Role]:
+    def roles(cls, settings: Given) -> Sequence[Role]:
         return (Role("strength", ("fatigue-strength",), "strength"), Role(ANY, ("defects",), "size"))
 
     def set_up(self, given: Collection[str]) -> None:
