@@ -29,10 +29,12 @@ def add_to_curve(curve: Sequence[CurvePoint], found: Mapping[str, Sequence[Estim
         own = {ending: _record(withheld_if_unsupported(estimates[i])) for ending, estimates in found.items()}
         commonest = max(own, key=lambda ending: 0.0 if own[ending]["is_upper_bound"] else own[ending]["pf"] or 0.0)
         others = [one for ending, one in own.items() if ending != commonest]
-        rest = sum(0.0 if one["is_upper_bound"] else np.inf if one["pf"] is None else one["pf"] for one in others)
+        rest = sum(np.inf if one["is_upper_bound"] or one["pf"] is None else one["pf"] for one in others)
         if point["pf"] and point["pf_error"] is not None and not point["is_upper_bound"] and rest < 0.6 * point["pf"]:
             error = float(np.linalg.norm([point["pf_error"], *(one["pf_error"] or 0.0 for one in others)]))
             own[commonest] = {"pf": point["pf"] - rest, "pf_error": error, "is_upper_bound": False}
+        for one in own.values():
+            one["pf"] = one["pf"] and min(one["pf"], point["pf"] or 1.0)
         point["endings"] = own
 
 

@@ -52,6 +52,8 @@ class Inputs:
                 self.constants[name], self.as_written[name] = declared.choices.index(str(spec)), str(spec)
                 return
             if declared and declared.unit and not is_unit(declared.unit):
+                if _unit_of(spec):
+                    raise InputError(f"it was fitted in {declared.unit}, which calib cannot convert. Give it in that.")
                 self.as_written[name] = f"{(spec := str(spec).removesuffix(declared.unit).strip())} {declared.unit}"
                 declared = replace(declared, unit="")
             self.percentages |= {name} if _unit_of(spec) == "%" else set()

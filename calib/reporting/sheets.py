@@ -7,6 +7,7 @@ from calib.core.results import (
     ColumnRecord,
     ComparisonRecord,
     CurvePoint,
+    EndingRecord,
     FitRecord,
     PlanRecord,
     RiskRecord,
@@ -203,7 +204,7 @@ def part_rows(record: RiskRecord) -> list[dict[str, object]]:
         row |= {"distance [m]": part["distance"]}
         row = {name: value for name, value in row.items() if value is not None}
         row |= {f"pf{time}": pf for time, pf in zip(times, part["pf_at"], strict=True)} | {"pf_error": part["pf_error"]}
-        row |= {ending: one["pf"] for ending, one in part.get("endings", {}).items()}
+        row |= {ending: _or_bound(one) for ending, one in part.get("endings", {}).items()}
         targets = (f"life at {target['pf']:g} [{unit}]" for target in record.get("targets", []))
         rows.append(row | dict(zip(targets, part["lives"], strict=True)))
     return rows
@@ -221,10 +222,12 @@ def _endings(record: RiskRecord) -> Iterator[dict[str, object]]:
     for point in (point for point in record["curve"] if "endings" in point):
         row = dict(_timed(record, point))
         for ending, one in point["endings"].items():
-            is_bound = one["is_upper_bound"]
-            row[ending] = f"< {figure(one['pf'], 2)}" if is_bound else one["pf"]
-            row[f"{ending}_error"] = None if is_bound else one["pf_error"]
+            row |= {ending: _or_bound(one), f"{ending}_error": None if one["is_upper_bound"] else one["pf_error"]}
         yield row
+
+
+def _or_bound(one: EndingRecord) -> object:
+    return f"<{figure(one['pf'], 2)}" if one["is_upper_bound"] else one["pf"]
 
 
 def _of_inspection(record: RiskRecord) -> Iterator[Sheet]:

@@ -16,6 +16,7 @@ def review(table: Table, wanted: Sequence[Column], unread: Sequence[str]) -> Ite
         entry = measure_of(table) if name == "stress" else name
         entry = "load_max" if (name, unit) == ("stress_max", "MN") else entry
         low, high = vocabulary().get(entry, {}).get("plausible", (0, np.inf))
+        low, high = (1, 100) if unit == "%" and entry == "depth" else (low, high)
         sizes = np.abs(table[name][np.isfinite(table[name]) & (table[name] != 0)])
         if sizes.size and not low <= (typical := float(np.median(sizes))) <= high:
             yield Finding(

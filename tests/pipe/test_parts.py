@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from failure_cases import CASES
 from scipy import stats
-from support import pit_depths
+from support import levels, modified_b31g, pit_depths
 
 import calib
 
@@ -133,3 +133,31 @@ def test_a_bad_row_is_named(column, value, keys, message):
     table.loc[1, column] = value
     with pytest.raises(calib.InputError, match=message):
         calib.propagate("corroded-pipe", inputs=inputs, parts={"data": table} | keys, **KEYS)
+
+
+def test_a_line_that_has_some_risk_from_the_start():
+    shares, inputs = np.linspace(0.3, 0.48, 10), {"rate": "0.02 mm/year", "yield_strength": "450 MPa", "s_m": 0.15}
+    inputs |= {"diameter": "508 mm", "thickness": "9.5 mm", "length": "200 mm", "pressure": "9.5 MPa", "b_m": 0.2}
+
+    def line(years):
+        pressures = modified_b31g(508, 9.5, 9.5 * shares + 0.02 * years, 200, 450)
+        return 1 - np.prod(stats.norm.sf(np.log(9.5 / pressures), 0.2, 0.15))
+
+    table = {"data": {"depth [%]": 100 * shares, "leak_dept [%]": 80 + 0 * shares}}
+    risk = calib.propagate("corroded-pipe", inputs=inputs, parts=table, target_pf=[line(5), line(20)], **KEYS)
+    for target, years in zip(risk.results["targets"], (5, 20), strict=True):
+        assert abs(target["life"] - years) < 2 * target["life_error"] < years
+    assert "implausible" not in levels(risk.findings) and levels(risk.findings)["unread"] == "warn"
+
+
+def test_a_rare_burst_among_leaks_is_found_or_bounded():
+    lengths, inputs = np.linspace(30, 85, 12), {"depth": "60 %", "yield_strength": "450 MPa", "s_m": 0.1, "b_m": 0.2}
+    inputs |= {"diameter": "508 mm", "thickness": "9.5 mm", "pressure": "9.5 MPa"}
+    inputs |= {"rate": "LogNormal(median=0.15, sd_log=0.4) mm/year"}
+    risk = calib.propagate("corroded-pipe", inputs=inputs, parts={"data": {"length [mm]": lengths}}, **KEYS)
+    depths = np.minimum(5.7 + 25 * stats.lognorm.ppf(np.linspace(0, 1, 20_001)[1:-1], 0.4, scale=0.15), 9.5)
+    for length, ways in zip(lengths, by_line(risk)["endings"], strict=True):
+        exact = stats.norm.cdf(np.log(9.5 / modified_b31g(508, 9.5, depths, length, 450)), 0.2, 0.1).mean()
+        burst = ways["burst"]
+        assert exact < burst["pf"] if burst["is_upper_bound"] else abs(burst["pf"] - exact) < 4 * burst["pf_error"]
+        assert exact < 1e-5 or not burst["is_upper_bound"]

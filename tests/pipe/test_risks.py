@@ -90,6 +90,16 @@ def test_a_pressure_that_is_drawn_for_each_period(written, peak, period, rate):
         assert point["pf"] == pytest.approx(exact, abs=4 * point["pf_error"] + 0.003 * exact)
 
 
+def test_billions_of_periods():
+    inputs, ages = (
+        STEADY | {"pressure": "Normal(mean=8, sd=0.5) MPa", "rate": "0.03 mm/year"},
+        np.linspace(0, 60, 60_001),
+    )
+    hazards = np.cumsum(stats.norm.sf(modified_b31g(609.6, 8.74, 3 + 0.03 * ages, 300, 490), 8, 0.5)) * 31_557.6
+    life = risk_of(inputs, pressure_period="1 s", samples=1e4).life["median"]
+    assert life > 32 and life == pytest.approx(np.interp(np.log(2), hazards, ages), rel=0.002)
+
+
 def test_the_jump_of_b31g_misleads_no_method():
     """Only the rare defects that are past it can burst."""
     inputs = STEADY | {"length": "Normal(mean=240, sd=18) mm", "rate": "0 mm/year", "depth": "5 mm", "s_m": 0.06}

@@ -16,6 +16,7 @@ from calib.reliability.failures import FAILURES
 
 HARMFUL = ("a0", "c0", "a0_2", "c0_2", "loc", "scale", "density", "C", "B", "I0", "speed", "frequency", "beta", "k_t")
 HARMFUL += ("stress", "stress_max", "bending_max", "load_max", "pressure_max", "stress_scale")
+HARMFUL += ("depth", "length", "rate", "pressure")
 OTHER_UNITS = {
     "m": ("in", 1 / 0.0254),
     "MPa": ("ksi", 1 / 6.894757293168361),
@@ -164,7 +165,8 @@ def test_each_key_and_input_acts_or_is_refused(case):
 
 @with_some("yield_strength")
 def test_a_part_past_yield_at_the_start_is_flagged(case):
-    assert levels(case.having(yield_strength=20).risk().findings)["yield"] == "warn"
+    risk = case.having(yield_strength=20).risk()
+    assert risk.life["failed_at_start"] == 1 if "depth" in case.values else levels(risk.findings)["yield"] == "warn"
 
 
 @with_some("K_Ic")
@@ -189,12 +191,14 @@ def synthetic(model, **options):
 @pytest.fixture(scope="module")
 def fits(sheet_fit):
     others = [synthetic(model) for model in ("pit-growth", "scc-growth", "sn", "el-haddad")]
+    others.append(calib.fit("burst", DATA / "synthetic_burst_tests.csv", formula="modified-b31g"))
     return [sheet_fit, *others, synthetic("creep-growth", where="given(hold_time) and hold_time == 600")]
 
 
 @every_case
 def test_each_source_of_scatter_is_drawn_or_named_as_left_out(case, fits):
-    for role, model in (case.problem().failure.models or {"any": fits[0].definition}).items():
+    others = {"burst": fits[-2].definition} if "depth" in case.values else {"any": fits[0].definition}
+    for role, model in (case.problem().failure.models or others).items():
         for fit in (fit for fit in fits if fit.model == model.name):
             own = {*fit.draws, *(parameter.name for parameter in model.parameters)}
             inputs = {name: value for name, value in case.inputs.items() if name not in own}

@@ -1,6 +1,7 @@
 """The depth of corrosion as a power of time, at a level that depends on the surroundings."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -14,6 +15,8 @@ from calib.core.errors import InputError
 from calib.core.inputs import TINY, Input
 from calib.core.options import Option, Settings
 from calib.core.records import Array, Data, Figures, Finding, Tensor, Values
+from calib.core.units import Conversion, conversion
+from calib.tables.headers import split_header
 from calib.tables.table import SPECIMEN, Column, Table
 
 YEAR = 365.25 * 86400
@@ -144,11 +147,21 @@ class DepthGrowth(Model):
             yield Finding("one-reading", "pass", message)
 
     def estimates(self, table: Table, p: Values) -> Figures:
-        factors = {entry["column"]: entry["factor"] or 1.0 for entry in table.read_as}
         rows = []
         for term in self.terms:
             parameter, one, level = term
-            usual, higher = (term.value(deviations) / factors.get(one["name"], 1.0) for deviations in (0, 1))
-            change = f"{level} for {one['levels'][0]}" if level else f"{higher:.4g} for {usual:.4g}"
+            as_written = _back_to_header(one["unit"], table.header(one["name"]))
+            usual, higher = as_written(term.value(0)), as_written(term.value(1))
+            change = (
+                f"{level} for {one['levels'][0]}"
+                if level
+                else f"{higher:.4g} for {usual:.4g} {as_written.unit}".strip()
+            )
             rows.append({"covariate": table.header(one["name"]), "change": change, **interval(np.exp(p[parameter]))})
         return {"factors_on_depth": rows} if rows else {}
+
+
+def _back_to_header(unit: str, header: str) -> Conversion:
+    with suppress(InputError):
+        return conversion(unit, split_header(header)[1] or unit)
+    return Conversion(unit)

@@ -23,6 +23,8 @@ from calib.reliability.inputs import Inputs
 LEAK, BURST, GROWTH, BIAS = "leak", "burst", "growth", Burst.kind
 _NORMAL = f"scatter of {BIAS}"
 _NODES = np.linspace(0, 1, 49)
+_MOST_PERIODS = 1e15
+"""As many as a float counts exactly."""
 
 _PIPE = (
     Input("diameter", "m", "Outer", lower=TINY),
@@ -56,7 +58,7 @@ class CorrodedPipe(FailureModel):
     options = (
         FORMULA,
         replace(STRENGTH, default="measured"),
-        Option("pressure_period", "Draw the pressure again for each such time", "number", unit="s", lower=TINY),
+        Option("pressure_period", "Draw the pressure again for each such time", "number", unit="s", lower=1),
     )
     method = ("formula", "strength")
     life_unit = "s"
@@ -76,6 +78,7 @@ class CorrodedPipe(FailureModel):
         self.formula, self.period = FORMULAS[self.settings["formula"]], self.settings["pressure_period"]
         self.is_measured, self.has_bias = _DEPTH.name in given, bool(tests or {"b_m", "s_m"} & set(given))
         self.has_scatter = bool(tests) or "s_m" in given
+        self.idle |= {} if tests else {STRENGTH.name: "it only ties a burst fit to its kind of strength"}
         self.redrawn: Redrawn | None = None
         self.cost = 5.0 if self.period else 1.0
         self.inputs = [
@@ -182,12 +185,16 @@ class CorrodedPipe(FailureModel):
         """Of a leak, and of a burst before that."""
         if not self.redrawn:
             return self.deepening(v).time_to(self.depths(v)[1]), self._time_of_burst(v, v["pressure"])
+        return self._times_by_period(v, self.redrawn)
+
+    def _times_by_period(self, v: Values, redrawn: Redrawn) -> tuple[Array, Array]:
+        """First the period in which the pressure is too high, and that pressure; then the time within the period."""
         v = {name: x[:, None] if np.ndim(x) else x for name, x in v.items()} | {"pressure": as_columns(v)["pressure"]}
-        deepening, wall, strength, loads = self.deepening(v), self.depths(v)[1], self.strength(v), self.redrawn.table(v)
+        deepening, wall, strength, loads = self.deepening(v), self.depths(v)[1], self.strength(v), redrawn.table(v)
         leak = deepening.time_to(wall) + 0 * v["pressure"]
         # No pressure could burst it before the first of these, and its own draw would by the second.
         first, last = (np.fmin(self._time_of_burst(v, x), leak) / self.period for x in (loads[:, -1:], v["pressure"]))
-        first, last = np.floor(np.minimum(first, 1e9)), np.ceil(np.minimum(last, 1e9)) + 1
+        first, last = np.floor(np.minimum(first, _MOST_PERIODS)), np.ceil(np.minimum(last, _MOST_PERIODS)) + 1
         periods = np.round(first + (last - first) * _NODES)
         strengths = strength(np.minimum(deepening.depth_at(periods * self.period), wall))
         if f"{BIAS}.slope" in v:  # it may then gain strength at first

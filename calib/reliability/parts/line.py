@@ -19,14 +19,25 @@ from calib.reliability.problem import Problem
 
 _GROUPS, _POOL, _FEWEST, _MOST = 8, 32768, 8, 2048
 _SURE = 1 - 1e-12
+_SLIGHT = 0.002
+"""The parts that make up this share of the risk are not run for each draw. They are taken to vary as the rest do."""
+_PLAIN_DRAWS, _PLAIN_PARTS = 0.6, 0.4
+"""The shares that are not aimed at failure, so that the band also holds where the risk is high."""
 
 
 def by_age(risks: Risks, ages: Array) -> Array:
     """Each part's probability at any ages, between the quantiles of its life."""
-    from scipy.special import ndtr
+    from scipy.special import ndtr, ndtri
 
-    logs = np.log(np.clip(risks.quantiles, 1e-300, 1e300))
-    return np.array([ndtr(np.interp(np.log(ages), own, LEVELS, left=-np.inf)) for own in logs])
+    found = []
+    for lives, at_start in zip(np.minimum(risks.quantiles, 1e300), risks.at_start, strict=True):
+        later, levels = lives[lives > 0], LEVELS[lives > 0]
+        if not later.size:
+            found.append(np.ones(len(ages)))
+            continue
+        early = np.interp(ages, [0, later[0]], [ndtri(at_start), levels[0]]) if at_start > 0 else -np.inf
+        found.append(ndtr(np.where(ages < later[0], early, np.interp(np.log(ages), np.log(later), levels))))
+    return np.array(found)
 
 
 def if_independent(pf: Array) -> Array:
@@ -71,26 +82,27 @@ def _by_draw(
     matters = if_independent(pf) < 1 - 1e-4
     share = (pf / np.maximum(pf.sum(axis=0), 1e-300))[:, matters if matters.any() else [0]].max(axis=1)
     order = np.argsort(share)
-    slight, rows = np.split(order, [np.searchsorted(np.cumsum(share[order]), 0.002)])
+    rows = order[min(int(np.searchsorted(np.cumsum(share[order]), _SLIGHT)), len(order) - 1) :]
     wanted = np.clip(task.sized(8192) * share / max(share.sum(), 1e-300), _FEWEST, task.sized(_MOST))
     counts, rng = 1 << np.log2(wanted).astype(int), generator(task.seed, "shares")
     jobs = [
         (parts[row], slice(at := counts[row] * rng.integers(_POOL // counts[row]), at + counts[row])) for row in rows
     ]
-    log_whole = np.log1p(-np.minimum(pf[slight], _SURE)).sum(axis=0)
-    by_draw, by_group = np.tile(log_whole, (len(shared.weights), 1)), np.tile(log_whole, (_GROUPS, 1))
+    by_draw, by_group = np.zeros((len(shared.weights), len(ages))), np.zeros((_GROUPS, len(ages)))
     blocks = [jobs[start::count] for count in [max(len(jobs) // 32, 4)] for start in range(count)]
     for done, (of_draws, of_groups) in enumerate(task.workers.map(partial(_log_whole, shared), blocks), 1):
         progress.tell("Finding the risk of the whole line", done / len(blocks))
         by_draw, by_group = by_draw + of_draws, by_group + of_groups
-    return shared.weights, -np.expm1(by_draw), -np.expm1(by_group)
+    scale = np.maximum(pf.sum(axis=0) / np.maximum(pf[rows].sum(axis=0), 1e-300), 1.0)
+    return shared.weights, np.abs(np.expm1(scale * by_draw)), np.abs(np.expm1(scale * by_group))
 
 
 def _shared(task: Task, proposal: Mixture, ages: Array) -> _Shared:
     problem, rng, size = task.problem, generator(task.seed, "line"), len(task.problem.variables)
     aimed = [component.on_axes(slice(size, None)) for component in proposal.components]
     of_draws = Mixture(
-        (*adapting.plain(problem.size - size).components, *aimed), np.array([0.6, *(0.4 * proposal.shares)])
+        (*adapting.plain(problem.size - size).components, *aimed),
+        np.append(_PLAIN_DRAWS, (1 - _PLAIN_DRAWS) * proposal.shares),
     )
     z = np.vstack([adapting.evenly_drawn(of_draws, task.sized(512) // _GROUPS, rng) for _ in range(_GROUPS)])
     weights = np.exp(of_draws.log_weights(z) + adapting.log_weights_of_draws(task, z))
@@ -99,7 +111,10 @@ def _shared(task: Task, proposal: Mixture, ages: Array) -> _Shared:
     pool = Sample({}, np.ones(_POOL))
     if size:
         own = adapting.of_variability(proposal, size)
-        own = Mixture((*adapting.plain(size).components, *own.components), np.array([0.4, *(0.6 * own.shares)]))
+        own = Mixture(
+            (*adapting.plain(size).components, *own.components),
+            np.append(_PLAIN_PARTS, (1 - _PLAIN_PARTS) * own.shares),
+        )
         u = adapting.evenly_drawn(own, _POOL, rng)
         pool = Sample(problem.variability(u), np.exp(own.log_weights(u)))
     return _Shared(problem, known, weights + 1e-300, pool, ages)

@@ -8,7 +8,7 @@ import numpy as np
 from calib.core.arrays import generator
 from calib.core.errors import InputError, listed
 from calib.core.records import Array, Chart, Finding, Series, Values, graded
-from calib.core.results import CurvePoint, PartRecord, TargetRecord
+from calib.core.results import CurvePoint, EndingRecord, PartRecord, TargetRecord
 from calib.reliability.adapting import with_cheap_densities
 from calib.reliability.curve import curve_point
 from calib.reliability.inspection.estimates import Figure
@@ -55,7 +55,7 @@ def ranked(task: Task, given: PartsTable, options: Propagation, time: TimeAxis) 
 
     order = np.lexsort((-risks.bound, *(-np.round(risks.pf.T, 12) - risks.pf.T * 1e-3)))
     records = [_record(rank, row, table, risks.of_row(row), task, time) for rank, row in enumerate(order, 1)]
-    findings = [*table.findings, _precision(risks, table, asked.precision), _sharing(task, given)]
+    findings = [*table.findings, *given.near_misses(), _precision(risks, table, asked.precision), _sharing(task, given)]
     if (worst := float(np.max(whole.error[:count] / np.maximum(whole.best[:count], 1e-300)))) > 2 * asked.precision:
         message = f"The probability of the whole line has an error of up to {worst:.0%}."
         findings.append(Finding("precision", "warn", message, "Lower `precision`.", worst, 2 * asked.precision))
@@ -79,11 +79,12 @@ def _ages_about(risks: Risks, targets: Sequence[float]) -> Array:
     lives = risks.quantiles[(risks.quantiles > 0) & np.isfinite(risks.quantiles)]
     if not (targets and lives.size):
         return np.empty(0)
-    wide = np.geomspace(lives.min(), lives.max(), 300)
+    wide = np.geomspace(lives.min() / 1e3, lives.max(), 300)
     pf, ages = line.by_age(risks, wide), []
     for level in targets:
         start = wide[max(int(np.searchsorted(line.if_independent(pf), level / 30)) - 1, 0)]
-        ages += [*np.geomspace(start, wide[min(int(np.searchsorted(pf.max(axis=0), level)) + 1, 299)], 24)]
+        end = wide[min(int(np.searchsorted(pf.max(axis=0), level)) + 1, 299)]
+        ages += [*np.geomspace(start, end, 20), *np.linspace(start, end, 16)[1:-1]]
     return np.unique(ages)
 
 
@@ -113,7 +114,7 @@ def _target(level: float, ages: Array, whole: Figure, asked: Asked, time: TimeAx
         "pf": level,
         "life_safe": safe,
         "life": life,
-        "life_error": life and sooner and life - sooner,
+        "life_error": life and life - (sooner or 0.0),
         "life_lower": lower,
     }
 
@@ -134,11 +135,15 @@ def _record(rank: int, row: int, table: Table, risks: Risks, task: Task, time: T
         "lives": (risks.lives / time.unit_size).tolist(),
     }
     if ways := task.problem.failure.endings_apart:
-        record["endings"] = {
-            way: {"pf": chance, "pf_error": error, "is_upper_bound": False}
-            for way, (chance, error) in zip(ways, risks.endings.T.tolist(), strict=True)
-        }
+        record["endings"] = {way: _ending(own, record["pf"]) for way, own in zip(ways, risks.endings.T, strict=True)}
     return record
+
+
+def _ending(found: Array, whole: float) -> EndingRecord:
+    pf, error, bound = found.tolist()
+    if error < 0.25 * pf:
+        return {"pf": pf, "pf_error": error, "is_upper_bound": False}
+    return {"pf": min(bound, whole), "pf_error": None, "is_upper_bound": True}
 
 
 def _precision(risks: Risks, table: Table, precision: float) -> Finding:

@@ -32,8 +32,9 @@ _GUIDES, _FIRST_LOOK, _SAMPLES, _ROWS_AT_ONCE = 8, 4096, 32768, 32
 class Risks(NamedTuple):
     """Of one part, or with a first axis for several. A `bound` stands where no sampled part fails, and pf is 0.
 
-    `lives` are at the targets, and `quantiles` at `LEVELS`. `endings` has the probability of each by the last time,
-    and its error. `shortfall` is the worst relative error over the one that was asked for.
+    `lives` are at the targets, and `quantiles` at `LEVELS`. `at_start` is the probability of a life of 0.
+    `endings` has that of each by the last time, its error, and a bound that holds even if few points met it.
+    `shortfall` is the worst relative error over the one that was asked for.
     """
 
     pf: Array
@@ -41,6 +42,7 @@ class Risks(NamedTuple):
     bound: Array
     lives: Array
     quantiles: Array
+    at_start: Array
     endings: Array
     shortfall: Array
     evaluations: Array
@@ -110,7 +112,9 @@ class Asked:
             doubts.append(_reach(np.array([LEAST]), weights_in_order)[1][0] / 2)
         shortfall = np.max(doubts, initial=0.0) / self.precision
         endings = self._endings(v, weights, failed[:, -1])
-        return Risks(pf, error, bound, lives, quantiles, endings, shortfall, np.array(count))
+        return Risks(
+            pf, error, bound, lives, quantiles, weights @ (scores[:, -1] < -690), endings, shortfall, np.array(count)
+        )
 
     def _endings(self, v: Values, weights: Array, failed: Array) -> Array:
         failure, rows = self.problem.failure, np.flatnonzero(failed)
@@ -118,7 +122,8 @@ class Asked:
         with np.errstate(all="ignore"):
             for column, ending in enumerate(failure.endings_apart if rows.size else ()):
                 ends[rows, column] = failure.towards(some(v, rows), ending) < 0
-        return np.array(_mean(weights, ends))
+        pf, error = _mean(weights, ends)
+        return np.array([pf, error, pf + 3 * error + 3 * weights.max()])
 
 
 def _reach(levels: Array, weights: Array) -> tuple[Array, Array]:
@@ -215,7 +220,7 @@ def _unlike(parts: Sequence[Values], rows: Sequence[int]) -> list[int]:
 
 
 def _aimed(task: Task, asked: Asked, guides: Sequence[Values]) -> Mixture:
-    """At the worst of each guide, down a ladder of probabilities, which then serves any age."""
+    """At the worst of each guide, down a ladder of probabilities, to serve any age, and at its rarer endings."""
     problem, ages = task.problem, asked.at[spread_out(len(asked.at), 2)]
     deepest = min([LEAST, *asked.targets]) / 10
     ladder = np.geomspace(3e-3, deepest, 1 + int(np.log10(3e-3 / deepest) / 2))
@@ -223,9 +228,15 @@ def _aimed(task: Task, asked: Asked, guides: Sequence[Values]) -> Mixture:
     def aims_of(u: Array, log_weights: Array) -> list[Array]:
         sample, aims = Sample.at(problem, u, log_weights), []
         for number, part in enumerate(guides):
-            margins = np.nan_to_num(problem.margins(sample.completed(problem, part), ages, len(u)), nan=np.inf)
-            for rung, level in enumerate(ladder):
-                own = margins[:, (number + rung) % len(ages)]
+            v = sample.completed(problem, part)
+            margins = np.nan_to_num(problem.margins(v, ages, len(u)), nan=np.inf)
+            aimed = [(margins[:, (number + rung) % len(ages)], level) for rung, level in enumerate(ladder)]
+            with np.errstate(all="ignore"):
+                ways = [
+                    np.fmax(margins[:, -1], problem.failure.towards(v, way)) for way in problem.failure.endings_apart
+                ]
+            aimed += sorted(((way, sample.weights @ (way < 0) / len(u)) for way in ways), key=lambda x: x[1])[:-1]
+            for own, level in aimed:
                 order = np.argsort(own)
                 worst = max(int(np.searchsorted(np.cumsum(sample.weights[order]), level * len(u))), 60)
                 aims.append(np.where(own <= own[order[min(worst, len(u) - 1)]], log_weights, -np.inf))

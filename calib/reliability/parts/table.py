@@ -1,5 +1,6 @@
 """A table with one part in each row, whose columns are inputs or names in their expressions."""
 
+import difflib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -13,10 +14,11 @@ from calib.core.expressions import parse_expression
 from calib.core.from_scipy import any_distribution
 from calib.core.inputs import Input
 from calib.core.options import Given
-from calib.core.records import Array, Values
+from calib.core.records import Array, Finding, Values
 from calib.core.units import split_quantity
 from calib.reliability.failure import some
 from calib.reliability.problem import Problem
+from calib.tables.headers import identifier
 from calib.tables.reader import data_and_reading, read_checked
 from calib.tables.table import NOT_NEGATIVE, WORKING, Column, Table
 
@@ -83,6 +85,16 @@ class PartsTable:
     def described(self, inputs: Mapping[str, str]) -> dict[str, str]:
         own = {self._in_problem(name): f"'{self.table.header(name)}' of {self.table.source}" for name in self.names}
         return {**inputs, **own}
+
+    def near_misses(self) -> Iterator[Finding]:
+        """Columns that are not read, and are named nearly as an input is."""
+        wanted = [name for name in self.declared if name not in self.names]
+        for header in (entry["header"] for entry in self.table.read_as if entry["column"] is None):
+            for name in difflib.get_close_matches(identifier(header).lower(), wanted, 1, 0.85):
+                if name == identifier(header):  # the user has hidden it
+                    continue
+                message = f"The column '{header}' of {self.table.source} is not read."
+                yield Finding("unread", "warn", message, f"If it is the input {name}, give it that name.")
 
     def values(self, problem: Problem) -> dict[str, Array]:
         """Each column under its name in the problem, once every row is seen to be possible."""
