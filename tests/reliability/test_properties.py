@@ -134,6 +134,7 @@ OPTIONS = {
     "rate_unit": "mm/h",
     "transition": "polarisation",
     "stress_kind": "range",
+    "strength": "specified",
     "aspect": 0.3,
     "poisson_ratio": 0.2,
     "form": "paper",
