@@ -1,7 +1,7 @@
 """A weighted sample of parts, each with its life and its size at any age."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 
 import numpy as np
@@ -51,6 +51,7 @@ class Fleet:
     log_weights: Array
     batches: Sequence[Batch]
     ending: str | None = None
+    kept: dict[tuple[str, bool], Array] = field(default_factory=dict)
 
     @classmethod
     def at_points(cls, task: Task, u: Array, log_weights: Array, horizon: float, with_sizes: bool) -> "Fleet":

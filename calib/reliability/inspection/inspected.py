@@ -135,7 +135,9 @@ def _sampled(sampler: Sampler, proposal: Mixture) -> tuple[Outlook, Array, Array
         few = Known.of(sampler.fleet(proposal, 2, 4096, "guess")[0], detector, inspection.seen)
         rough = scheduled(Outlook(few, None, (), inspection.renews), inspection)
         guess = MOST_INSPECTIONS if rough.fails_at else len(rough.ages)
-    wanted = task.samples or task.sized(1 << (18 if inspection.limit and inspection.limit.hazard else 17))
+    # A hazard is a difference, and so needs more parts. With posteriors, their doubt is far the greater.
+    is_by_hazard = inspection.limit and inspection.limit.hazard and not task.problem.knowledge
+    wanted = task.samples or task.sized(1 << (18 if is_by_hazard else 17))
     parts = 1 << max(int(np.log2(wanted / _GROUPS)), 6)
     fleet, u = sampler.fleet(proposal, _GROUPS, parts, "parts")
     by_draw, z = None, np.empty((0, 0))

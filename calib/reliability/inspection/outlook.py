@@ -4,14 +4,17 @@ from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
 from calib.core.arrays import NUMPY
 from calib.core.records import Array
-from calib.reliability.detecting import INDEPENDENT, Detector, Looks
+from calib.reliability.detecting import AS_FITTED, INDEPENDENT, Detector, Looks
 from calib.reliability.inspection.fleet import Fleet
 from calib.reliability.inspection.keys import Seen
+
+_KEPT_BYTES = 120_000_000
 
 type Pooling = Callable[[Array], Array]
 """From sums over each group, along the first axis, to the sums that each estimate rests on."""
@@ -52,7 +55,17 @@ class Known:
         return self.detector.misses if self.detector else INDEPENDENT
 
     def pods(self, ages: Sequence[float]) -> Iterator[Array]:
-        return self.fleet.at_ages(ages, self.detector.chance) if self.detector else iter(())
+        """The first few dozen are kept, since new parts and the other assumption about misses meet the same ages."""
+        if not self.detector:
+            return
+        kept, keys = self.fleet.kept, [(f"{age:.10g}", self.misses == AS_FITTED) for age in ages]
+        is_new = [key not in kept for key in keys]
+        fresh = self.fleet.at_ages(list(compress(ages, is_new)), self.detector.chance)
+        for key, must_work_out in zip(keys, is_new, strict=True):
+            pod = next(fresh) if must_work_out else kept[key]
+            if (len(kept) + 1) * pod.nbytes < _KEPT_BYTES:
+                kept[key] = pod
+            yield pod
 
     def pod(self, age: float) -> Array:
         return next(self.pods([age]))
