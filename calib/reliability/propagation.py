@@ -7,8 +7,8 @@ import numpy as np
 
 from calib.core import limits
 from calib.core.errors import InputError, refuse_unknown
-from calib.core.records import Array, Chart, Exhibit, Finding, as_json, status_of, with_figures
-from calib.core.results import Provenance, RiskRecord
+from calib.core.records import Array, Finding
+from calib.core.results import RiskRecord
 from calib.core.units import stated
 from calib.core.workers import Workers
 from calib.reliability import checks, endings
@@ -17,20 +17,15 @@ from calib.reliability.curve import curve_point, side_by_side, target_life
 from calib.reliability.doubt import main_doubt
 from calib.reliability.estimating import estimates_by, from_closed_form
 from calib.reliability.exact import exact_estimates
-from calib.reliability.extrapolation import extrapolation
-from calib.reliability.fitted_inputs import cut_off
-from calib.reliability.inspection.inspected import inspected
-from calib.reliability.inspection.keys import Inspection
-from calib.reliability.inspection.records import about_targets
+from calib.reliability.inspection.risk import under_inspection
 from calib.reliability.methods import METHODS
 from calib.reliability.methods.task import Estimate, Task
-from calib.reliability.parts.ranking import ranked
+from calib.reliability.outcome import finished, record_of
+from calib.reliability.parts.ranking import of_table
 from calib.reliability.parts.table import PartsTable
 from calib.reliability.problem import Problem
 from calib.reliability.result import Risk
-from calib.reliability.review import HORIZON, LIFE_FACTOR, TimeAxis
-from calib.reliability.reviews import review_of
-from calib.reliability.scatter_account import left_out, scatter_findings
+from calib.reliability.review import TimeAxis
 from calib.reliability.sensitivity import sobol_indices
 from calib.reliability.settings import Propagation
 from calib.reliability.survey import Survey
@@ -74,10 +69,15 @@ def propagated(
     time = _time_axis(problem, options)
     task = Task(problem, np.ones(1), seed, workers, options.samples, options.precision, options.sobol)
     if parts:
-        return _of_parts(replace(task, at=np.unique(options.at or [1.0]) * time.unit_size), used, options, time, parts)
-    refuse_faults(problem)
+        return of_table(replace(task, at=np.unique(options.at or [1.0]) * time.unit_size), used, options, time, parts)
+    _refuse_faults(problem)
     if options.has_inspection or problem.detector:
-        return _inspected(task, used, options, time)
+        return under_inspection(task, used, options, time)
+    return _by_method(task, used, options, time)
+
+
+def _by_method(task: Task, used: Mapping[str, Used], options: Propagation, time: TimeAxis) -> Risk:
+    problem = task.problem
     survey = Survey.of(task, max(options.at) * time.unit_size if options.at else 1.0)
     if time.unit:
         times = options.at or (survey.spread_of_times(time.unit_size) if survey else [])
@@ -97,99 +97,21 @@ def propagated(
     if doubt:
         results["doubt"] = doubt.record(time.unit_size if time.unit else None)
 
-    findings = [*problem.inputs.findings, *checks.of_estimates(curve.estimates, targets)]
-    findings += [*([doubt.finding()] if doubt else []), *endings.findings(results["curve"])]
+    findings = [*checks.of_estimates(curve.estimates, targets), *([doubt.finding()] if doubt else [])]
     findings += checks.precision(curve.estimates, results["curve"], options.method, results.get("methods", []))
+    findings += endings.findings(results["curve"])
     findings += checks.support(problem, [estimate for _, estimate in answers], options.method)
+    findings += _against_survey(task, options.method, survey, curve) if survey else ()
     uses_map = not curve.is_exact and any(method != "monte-carlo" for method in [options.method, *options.also])
-    findings += [*scatter_findings(problem, used), *checks.about_fits(problem, used, uses_map)]
     risk = Risk(results, tuple(findings), failed=curve.estimates[-1].failed_values)
-    if survey:
-        risk = replace(risk, findings=(*risk.findings, *_against_survey(task, options.method, survey, curve)))
-        risk = _reviewed(risk, task, used, time, survey)
-    return replace(risk, results=as_json(risk.results), findings=tuple(dict.fromkeys(risk.findings)))
+    return finished(risk, task, used, time, survey, uses_map)
 
 
-def refuse_faults(problem: Problem) -> None:
+def _refuse_faults(problem: Problem) -> None:
     with np.errstate(all="ignore"):
         for is_wrong, fault in problem.failure.faults(problem.completed(problem.typical())):
             if np.any(is_wrong):
                 raise InputError(f"inputs: {fault}")
-
-
-def _inspected(task: Task, used: Mapping[str, Used], options: Propagation, time: TimeAxis) -> Risk:
-    """The checks of the model itself are of parts as they are made, whatever has been seen of this one."""
-    problem = task.problem
-    if not time.unit:
-        raise InputError("this problem has no time in it, so it takes no inspection or hazard. Write it in t.")
-    inspection = Inspection.of(options, time, bool(problem.detector))
-    survey = Survey.of(task, max(options.at or [1.0]) * time.unit_size, 4096)
-    at = np.unique(options.at) * time.unit_size if options.at else _ages_of_interest(inspection, survey, time)
-    found = inspected(replace(task, at=at), inspection, options, time)
-    results: RiskRecord = {
-        "model": problem.failure.name,
-        "method": options.method,
-        "status": status_of([*(point["status"] for point in found.curve), *(one.status for one in used.values())]),
-        "reason": " ".join(dict.fromkeys(point["reason"] for point in found.curve if point["pf"] is None)),
-        "evaluations": found.evaluations,
-        "other_evaluations": found.other_evaluations + (len(survey.lives) if survey else 0),
-        "at_unit": time.unit,
-        "curve": found.curve,
-        "life": found.life if problem.failure.has_life else None,
-        **found.records,
-        **_provenance(problem, used, options, task.seed),  # type: ignore[typeddict-item]
-    }
-    if found.targets:
-        results["targets"] = found.targets
-    if options.sensitivity:
-        results["sensitivity"], spent = sobol_indices(found.task)
-        results["other_evaluations"] += spent
-    findings = [*problem.inputs.findings, *found.findings, *checks.of_estimates(found.estimates, [])]
-    findings += checks.precision(found.estimates, found.curve, options.method, [])
-    findings += checks.support(problem, found.estimates, options.method)
-    findings += [*scatter_findings(problem, used), *checks.about_fits(problem, used, uses_map=False)]
-    risk = Risk(results, tuple(findings), failed=found.estimates[-1].failed_values)
-    risk = _reviewed(risk, replace(task, at=at), used, time, survey) if survey else risk
-    findings, exhibits = list(dict.fromkeys(risk.findings)), (*found.charts, *risk.exhibits)
-    return replace(risk, results=as_json(risk.results), findings=tuple(findings), exhibits=exhibits)
-
-
-def _of_parts(task: Task, used: Mapping[str, Used], options: Propagation, time: TimeAxis, parts: PartsTable) -> Risk:
-    """The curve is of the whole line. The checks of the model are of the parts, each by its share of the risk."""
-    problem, found = task.problem, ranked(task, parts, options, time)
-    results: RiskRecord = {
-        "model": problem.failure.name,
-        "method": options.method,
-        "status": status_of(one.status for one in used.values()),
-        "reason": "",
-        "evaluations": found.evaluations,
-        "other_evaluations": len(found.survey.lives),
-        "at_unit": time.unit or None,
-        "curve": found.curve,
-        "life": None,
-        "parts": found.parts,
-        **_provenance(problem, used, options, task.seed),  # type: ignore[typeddict-item]
-    }
-    results["synthetic"] |= parts.table.synthetic
-    results["inputs"] = parts.described(results["inputs"])
-    if found.targets:
-        results["targets"] = found.targets
-    findings = [*problem.inputs.findings, *found.findings, *about_targets(found.targets)]
-    findings += [*scatter_findings(problem, used), *checks.about_fits(problem, used, uses_map=False)]
-    risk = Risk(results, tuple(findings))
-    risk = _reviewed(risk, task, used, time, found.survey) if problem.failure.is_open else risk
-    findings, exhibits = list(dict.fromkeys(risk.findings)), (*found.charts, *risk.exhibits)
-    return replace(risk, results=as_json(risk.results), findings=tuple(findings), exhibits=exhibits)
-
-
-def _ages_of_interest(inspection: Inspection, survey: Survey | None, time: TimeAxis) -> Array:
-    """Up to the end of a schedule; or else the usual spread, as far as that is still to come."""
-    if inspection.limit:
-        return np.linspace(inspection.now, inspection.limit.until, 6)[1:]
-    assert survey
-    last = max([inspection.now, *inspection.planned])
-    ages = np.array(survey.spread_of_times(time.unit_size)) * time.unit_size
-    return np.unique([*ages[ages > inspection.now], *([1.25 * last] if last else [])])
 
 
 def _results(
@@ -198,18 +120,9 @@ def _results(
     problem = task.problem
     times = task.at / time.unit_size if time.unit else [None]
     points = [curve_point(*point) for point in zip(curve.estimates, times, curve.edges, strict=True)]
-    results: RiskRecord = {
-        "model": problem.failure.name,
-        "method": options.method,
-        "status": status_of([*(point["status"] for point in points), *(source.status for source in used.values())]),
-        "reason": " ".join(dict.fromkeys(point["reason"] for point in points if point["pf"] is None)),
-        "evaluations": curve.evaluations,
-        "other_evaluations": (curve.band.evaluations if curve.band else 0) + (len(survey.lives) if survey else 0),
-        "at_unit": time.unit or None,
-        "curve": points,
-        "life": survey.life_record(time.unit_size) if survey and problem.failure.has_life else None,
-        **_provenance(problem, used, options, task.seed),  # type: ignore[typeddict-item]  # mypy wants the optional keys
-    }
+    results = record_of(task, used, options, time, points, curve.evaluations)
+    results["other_evaluations"] = (curve.band.evaluations if curve.band else 0) + (len(survey.lives) if survey else 0)
+    results["life"] = survey.life_record(time.unit_size) if survey and problem.failure.has_life else None
     if problem.size and options.also:
         results["methods"] = list(side_by_side(task, options.method, curve.estimates, options.also, time.unit_size))
     if problem.size and (problem.failure.is_open if options.sensitivity is None else options.sensitivity):
@@ -223,30 +136,6 @@ def _against_survey(task: Task, method: str, survey: Survey, curve: _Curve) -> I
     if not curve.is_exact and (problem.failure.has_life or len(task.at) == 1):
         failures = np.sum(survey.lives[:, None] < (task.at if problem.failure.has_life else 0.0), axis=0)
         yield from checks.against_sample(problem, curve.estimates, failures, len(survey.lives), method)
-
-
-def _reviewed(risk: Risk, task: Task, used: Mapping[str, Used], time: TimeAxis, survey: Survey) -> Risk:
-    """With all that the sample of parts shows."""
-    problem, findings = task.problem, list(risk.findings)
-    review, (parts, are_first) = review_of(problem.failure), survey.few()
-    with np.errstate(all="ignore"):
-        findings += cut_off(problem.inputs.fitted, survey.parts)
-        parts = dict(problem.failure.opened(parts))
-        parts |= {LIFE_FACTOR: np.exp(problem.life_bias(parts))} if problem.life_bias else {}
-        lives = [(one["life"] or 0.0) * time.unit_size for one in risk.results.get("targets", [])]
-        findings += [
-            *extrapolation(review, used, {**parts, HORIZON: max([*task.at, *lives])}, are_first),
-            *review.findings(parts),
-        ]
-        results = with_figures(risk.results, review.estimates(parts))
-        exhibits = [_before_bias(x) if problem.life_bias else x for x in review.exhibits(parts, task.at, time)]
-        return replace(risk, results=results, findings=tuple(findings), exhibits=tuple(exhibits))
-
-
-def _before_bias(exhibit: Exhibit) -> Exhibit:
-    if isinstance(exhibit, Chart) and not {"Age", "Cycles"} & {exhibit.x_label.partition(" [")[0], exhibit.y_label}:
-        return exhibit
-    return replace(exhibit, caption=f"{exhibit.caption} Lives are before the bias of the component tests.".strip())
 
 
 def _time_axis(problem: Problem, options: Propagation) -> TimeAxis:
@@ -269,34 +158,3 @@ def _time_axis(problem: Problem, options: Propagation) -> TimeAxis:
         return TimeAxis(options.at_unit or working, stated(options.at_unit or "", working).factor)
     except InputError as error:
         raise InputError(f"at_unit: {error}") from None
-
-
-def _provenance(problem: Problem, used: Mapping[str, Used], options: Propagation, seed: int) -> Provenance:
-    inputs = problem.inputs
-    described = {name: str(value) for store in (inputs.constants, inputs.random) for name, value in store.items()}
-    described = {
-        name: f"{text} {inputs.units.get(name, '')}".strip()
-        for name, text in described.items()
-        if text not in ("inf", "nan")
-    }
-    for name, fitted in inputs.fitted.items():
-        del described[fitted.normal]
-        described[name] = f"drawn from the {fitted.model.name} fit {fitted.role}"
-    return {
-        "seed": seed,
-        "synthetic": problem.failure.is_synthetic,
-        "evidence": options.evidence,
-        "scatter": {factor.role: factor.source for factor in problem.factors if factor.is_scattered},
-        "scatter_left_out": left_out(problem, used),
-        "bias_corrected": [
-            role
-            for role in dict.fromkeys([*problem.failure.models, *used])
-            if f"{role}.b_m" in {*problem.varying, *inputs.constants}
-        ],
-        "inputs": described | inputs.as_written | {name: one.text for name, one in inputs.derived.items()},
-        "options": {
-            name: value
-            for name, value in {**problem.failure.settings, "pod": options.pod}.items()
-            if isinstance(value, str | bool | int | float) and name != "tested_slowing"
-        },
-    }

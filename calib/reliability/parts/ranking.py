@@ -1,7 +1,7 @@
 """From a problem and a table of parts to their ranking, the curve of the whole line, its checks and its map."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,32 +12,24 @@ from calib.core.results import CurvePoint, EndingRecord, PartRecord, TargetRecor
 from calib.reliability.adapting import with_cheap_densities
 from calib.reliability.curve import curve_point
 from calib.reliability.inspection.estimates import Figure
+from calib.reliability.inspection.records import about_targets
 from calib.reliability.methods.task import Estimate, Task
+from calib.reliability.outcome import finished, record_of
 from calib.reliability.parts import line
 from calib.reliability.parts.risks import LEAST, Asked, Risks, of_parts
 from calib.reliability.parts.table import DISTANCE, NAME, PartsTable
+from calib.reliability.result import Risk
 from calib.reliability.review import TimeAxis
 from calib.reliability.settings import Propagation
 from calib.reliability.survey import Survey
 from calib.tables.table import LINE, Table
+from calib.validation.validation import Used
 
 _PRECISION = 0.1
 
 
-@dataclass(frozen=True)
-class Ranked:
-    """`survey` has simulated parts from each row, as many as its share of the risk."""
-
-    curve: list[CurvePoint]
-    targets: list[TargetRecord]
-    parts: list[PartRecord]
-    findings: list[Finding]
-    charts: list[Chart]
-    survey: Survey
-    evaluations: int
-
-
-def ranked(task: Task, given: PartsTable, options: Propagation, time: TimeAxis) -> Ranked:
+def of_table(task: Task, used: Mapping[str, Used], options: Propagation, time: TimeAxis, given: PartsTable) -> Risk:
+    """The curve is of the whole line. The checks of the model are of the parts, each by its share of the risk."""
     _refuse_unsuited(task, options, time)
     columns, table = given.values(task.problem), given.table
     parts = [{name: x[row] for name, x in columns.items()} for row in range(table.rows)]
@@ -59,8 +51,15 @@ def ranked(task: Task, given: PartsTable, options: Propagation, time: TimeAxis) 
     if (worst := float(np.max(whole.error[:count] / np.maximum(whole.best[:count], 1e-300)))) > 2 * asked.precision:
         message = f"The probability of the whole line has an error of up to {worst:.0%}."
         findings.append(Finding("precision", "warn", message, "Lower `precision`.", worst, 2 * asked.precision))
-    charts = list(_charts(table, risks, task, options.target_pf, time))
-    return Ranked(curve, targets, records, findings, charts, _survey(task, columns, risks), evaluations)
+    results = record_of(task, used, options, time, curve, evaluations)
+    results["parts"], results["inputs"] = records, given.described(results["inputs"])
+    results["synthetic"] |= table.synthetic
+    if targets:
+        results["targets"] = targets
+    risk = Risk(
+        results, (*findings, *about_targets(targets)), tuple(_charts(table, risks, task, options.target_pf, time))
+    )
+    return finished(risk, task, used, time, _survey(task, columns, risks) if task.problem.failure.is_open else None)
 
 
 def _refuse_unsuited(task: Task, options: Propagation, time: TimeAxis) -> None:
@@ -169,6 +168,7 @@ def _sharing(task: Task, given: PartsTable) -> Finding:
 
 
 def _survey(task: Task, columns: Values, risks: Risks) -> Survey:
+    """Simulated parts from each row, as many as its share of the risk."""
     problem, rng, count = task.problem, generator(task.seed, "survey"), 2048
     weights = risks.pf[:, -1] + 1e-300
     rows = rng.choice(len(weights), count, p=weights / weights.sum())
