@@ -135,9 +135,7 @@ def _sampled(sampler: Sampler, proposal: Mixture) -> tuple[Outlook, Array, Array
         few = Known.of(sampler.fleet(proposal, 2, 4096, "guess")[0], detector, inspection.seen)
         rough = scheduled(Outlook(few, None, (), inspection.renews), inspection)
         guess = MOST_INSPECTIONS if rough.fails_at else len(rough.ages)
-    # A hazard is a difference, and so needs more parts. With posteriors, their doubt is far the greater.
-    is_by_hazard = inspection.limit and inspection.limit.hazard and not task.problem.knowledge
-    wanted = task.samples or task.sized(1 << (18 if is_by_hazard else 17))
+    wanted = task.samples or task.sized(_parts_wanted(inspection, bool(task.problem.knowledge)))
     parts = 1 << max(int(np.log2(wanted / _GROUPS)), 6)
     fleet, u = sampler.fleet(proposal, _GROUPS, parts, "parts")
     by_draw, z = None, np.empty((0, 0))
@@ -158,6 +156,14 @@ def _sampled(sampler: Sampler, proposal: Mixture) -> tuple[Outlook, Array, Array
         )
         fleet, u = fleet.joined(further), np.vstack([u, points])
     return outlook, u, z, schedule
+
+
+def _parts_wanted(inspection: Inspection, has_posteriors: bool) -> int:
+    """At first. Posteriors make each part dearer, and leave a doubt that is far greater than the sample's."""
+    limit = inspection.limit
+    if has_posteriors:
+        return 1 << (17 if limit or inspection.seen else 16)
+    return 1 << (18 if limit and limit.hazard else 17)
 
 
 def _estimates(
