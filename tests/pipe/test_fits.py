@@ -98,3 +98,12 @@ def test_the_logarithm_of_a_covariate():
     assert_recovers(fit, k=2e-4, beta_log_acid=0.3)
     (median,) = fit.predict({"time [year]": [20], "acid [ppm]": [np.exp(-5)]})["median"]
     assert median == pytest.approx(2e-4 * 20**0.65 * np.exp(0.3), rel=0.15)
+
+
+def test_a_name_that_is_misspelt_does_not_pass_quietly():
+    data = pit_depths(0, 30)
+    data.loc[1, "coating"] = "Tape"
+    with pytest.raises(calib.InputError, match="differ only in case"):
+        calib.fit("depth-growth", data, covariates=["coating"])
+    data.loc[1, "coating"] = "tpae"
+    assert levels(calib.fit("depth-growth", data, covariates=["coating"]).findings)["rare-names"] == "warn"

@@ -1,6 +1,7 @@
 """Columns that shift the level of a curve: numbers, or names such as the kind of coating."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -74,8 +75,8 @@ def learnt_from(table: Table, name: str, is_log: bool) -> Covariate:
         }
     if len(counts) > _MOST_LEVELS:
         raise InputError(f"the covariate {name} has {len(counts)} different names. Group them into {_MOST_LEVELS}.")
-    if len({_suffix(level).casefold() for level in counts}) < len(counts):
-        raise InputError(f"the covariate {name} has names that differ only in case or signs: {listed(counts)}.")
+    if len({_suffix(unicodedata.normalize("NFKC", level)).casefold() for level in counts}) < len(counts):
+        raise InputError(f"the covariate {name} has names that differ only in case or signs. Mend {listed(counts)}.")
     return {
         "name": name,
         "is_log": False,

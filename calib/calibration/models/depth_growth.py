@@ -11,7 +11,7 @@ from calib.calibration.model import Parameter
 from calib.calibration.models import covariates
 from calib.calibration.regression import LIKELIHOOD, SPECIMENS, Model, least_squares
 from calib.core.arrays import Namespace
-from calib.core.errors import InputError
+from calib.core.errors import InputError, listed
 from calib.core.inputs import TINY, Input
 from calib.core.options import Option, Settings
 from calib.core.records import Array, Data, Figures, Finding, Tensor, Values
@@ -139,6 +139,10 @@ class DepthGrowth(Model):
         return super().ranges(table) | {"time": (0.0, float(table["time"].max()))}
 
     def review(self, table: Table, p: Values) -> Iterator[Finding]:
+        for name in (name for name, one in self.covariates.items() if one["levels"]):
+            if rare := [level for level, rows in table.groups(name).items() if len(rows) < 3]:
+                message = f"Fewer than three rows have the {name} {listed(rare)}, so little is known of its effect."
+                yield Finding("rare-names", "warn", message, "Check the spelling, or join it with a like one.")
         if not self.has_specimens:
             message = (
                 "Each pit was read once, so the exponent compares pits of different ages. That one pit grows so is "
