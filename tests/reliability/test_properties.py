@@ -204,7 +204,7 @@ def test_each_source_of_scatter_is_drawn_or_named_as_left_out(case, fits):
             own = {*fit.draws, *(parameter.name for parameter in model.parameters)}
             inputs = {name: value for name, value in case.inputs.items() if name not in own}
             keys = {"uses": {role: fit}, "method": "monte-carlo", "samples": 1000, "at": None}
-            keys |= {"mean_stress": None} if "mean_stress" in case.keys else {}
+            keys |= {"mean_stress": None, "stress_kind": "amplitude"} if "mean_stress" in case.keys else {}
             risk = case.risk(inputs, **keys)
             named = {row["parameter"] for row in risk.results["scatter_left_out"] if row["reason"]}
             for name in (parameter.name for parameter in fit.definition.sampled if parameter.is_scatter):

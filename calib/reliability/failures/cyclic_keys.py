@@ -34,7 +34,7 @@ class CyclicKeys:
         tables = [model.rows for model in models if isinstance(model, RateTable)]
         is_synthetic = any(table.synthetic for table in tables) or bool(service and service.is_synthetic)
         if service is None:
-            return cls(ConstantAmplitude(), None, [load, RATIO], {}, 30.0 * len(tables), is_synthetic)
+            return cls(ConstantAmplitude(), None, [RATIO, load], {}, 30.0 * len(tables), is_synthetic)
         _refuse_replaced(service_key(settings), given, [load, *([] if service.ranges else [RATIO])])
         is_power = all(map(is_power_law, models))
         if service.ranges:
