@@ -43,9 +43,10 @@ class NumPyNamespace:
 
     def logsumexp(self, x: Tensor) -> Tensor:
         """Over the last axis."""
-        from scipy.special import logsumexp
-
-        return logsumexp(x, axis=-1)
+        most = np.max(x, axis=-1, initial=-np.inf)  # SciPy's takes five times as long
+        shift = np.where(np.isfinite(most), most, 0.0)
+        with np.errstate(divide="ignore", over="ignore"):
+            return shift + np.log(np.exp(x - shift[..., None]).sum(axis=-1))
 
     def least(self, x: Tensor) -> Tensor:
         """The least over the rows, for each draw."""
@@ -57,8 +58,10 @@ class NumPyNamespace:
 
     def group_sum(self, x: Tensor, group: Tensor, like: Tensor) -> Tensor:
         """Sums of the last axis by group number, for as many groups as `like` has."""
-        order = np.argsort(group, kind="stable")
-        return np.add.reduceat(x[..., order], np.searchsorted(group[order], np.arange(like.shape[-1])), axis=-1)
+        if np.any(group[1:] < group[:-1]):
+            order = np.argsort(group, kind="stable")
+            x, group = x[..., order], group[order]
+        return np.add.reduceat(x, np.searchsorted(group, np.arange(like.shape[-1])), axis=-1)
 
     def log_multinormal(self, residual: Tensor, covariance: Tensor) -> Tensor:
         root = np.linalg.cholesky(covariance)

@@ -6,6 +6,7 @@ this keeps a thin ridge such as that of ln C and n, and the heavy tails that an 
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,10 +27,26 @@ class Conditional:
     def value(self, before: Array, earlier: Array, z: Array) -> tuple[Array, Array]:
         """With ln of its slope in `z`. `before` holds the earlier parameters, standardised; `earlier` their normals."""
         shift, log_scale, skew, log_tail = self.shape
-        angle, log_spread = (np.arcsinh(z) + skew) * np.exp(log_tail), _linear(earlier) @ self.log_scale
+        angle, log_spread = (np.arcsinh(z) + skew) * np.exp(log_tail), self.log_scale[0] + earlier @ self.log_scale[1:]
         standard = shift + np.exp(log_scale) * np.sinh(angle)
         log_slope = log_spread + log_scale + log_tail + np.log(np.cosh(angle)) - np.log1p(z**2) / 2
-        return _curved(before, earlier) @ self.location + np.exp(log_spread) * standard, log_slope
+        return self._centre(before, earlier) + np.exp(log_spread) * standard, log_slope
+
+    @cached_property
+    def _products(self) -> Array:
+        """The coefficients of the products, as a symmetric matrix."""
+        size = len(self.log_scale) - 1
+        upper = np.zeros((size, size))
+        upper[np.triu_indices(size)] = self.location[1 + size :]
+        return upper + upper.T
+
+    def _centre(self, before: Array, earlier: Array) -> Array:
+        """`_curved` times `location`, without building all its columns."""
+        centre = self.location[0] + before @ self.location[1 : len(self.log_scale)]
+        if not self._products.any():
+            return centre
+        held = np.clip(earlier, -4, 4)
+        return centre + np.einsum("ij,ij->i", held @ self._products, earlier - held / 2)
 
 
 def _linear(x: Array) -> Array:

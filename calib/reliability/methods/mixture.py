@@ -38,14 +38,14 @@ class Component:
     def at_least_unit(self) -> "Component":
         return Component(self.mean, self.axes, np.maximum(self.scales, 1.0), max(self.rest, 1.0))
 
-    def log_ratio(self, u: Array) -> Array:
-        """ln of its density over the standard normal's."""
-        away = u - self.mean
-        squares = np.einsum("ij,ij->i", away, away) / self.rest**2 + (away @ self.axes) ** 2 @ (
-            self.scales**-2.0 - self.rest**-2
-        )
+    def log_ratio(self, u: Array, lengths: Array | None = None) -> Array:
+        """ln of its density over the standard normal's. `lengths` are the squares of those of `u`, if known."""
+        lengths = np.einsum("ij,ij->i", u, u) if lengths is None else lengths
+        squares = (lengths - 2 * (u @ self.mean) + self.mean @ self.mean) / self.rest**2
+        if len(self.scales):
+            squares += (u @ self.axes - self.mean @ self.axes) ** 2 @ (self.scales**-2.0 - self.rest**-2)
         log_volume = np.log(self.scales).sum() + (len(self.mean) - len(self.scales)) * np.log(self.rest)
-        return (np.einsum("ij,ij->i", u, u) - squares) / 2 - log_volume
+        return (lengths - squares) / 2 - log_volume
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,8 @@ class Mixture:
     shares: Array
 
     def _log_ratios(self, u: Array) -> Array:
-        return np.column_stack([component.log_ratio(u) for component in self.components]) + np.log(self.shares)
+        lengths = np.einsum("ij,ij->i", u, u)
+        return np.array([component.log_ratio(u, lengths) for component in self.components]).T + np.log(self.shares)
 
     def sample(self, rng: np.random.Generator, count: int) -> tuple[Array, Array]:
         """Points, and the importance weight of each."""
@@ -67,7 +68,8 @@ class Mixture:
             rng.choice(len(self.shares), count, p=self.shares),
         )
         for number, component in enumerate(self.components):
-            z[which == number] = component.shaped(z[which == number])
+            own = np.flatnonzero(which == number)
+            z[own] = component.shaped(z[own])
         return z, self.log_weights(z)
 
     def log_weights(self, u: Array) -> Array:
