@@ -4,27 +4,21 @@ Every likelihood is a density of the response in its working unit, so normal and
 """
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from calib.calibration.calibrate import calibrate
 from calib.calibration.fit import Fit
 from calib.calibration.intervals import LOW
 from calib.calibration.predictive import pointwise
-from calib.core import progress
-from calib.core.arrays import NUMPY, generator
-from calib.core.doors import setting
+from calib.core.arrays import NUMPY
 from calib.core.errors import InputError
 from calib.core.records import OK, Array, Finding, as_json, status_of
 from calib.core.results import RankedFit
 from calib.core.workers import Workers
-from calib.tables.table import LINE, label, numbered
+from calib.tables.table import LINE
+from calib.validation.cross_validation import cross_validated
 from calib.validation.loo import PARETO_LIMIT, leave_one_out
-from calib.validation.splits import column_named
 
-FOLDS = 10
 _NO_FAILURES = "No specimen failed, so the scores cannot tell these fits apart."
 
 type Candidate = Sequence[Fit]
@@ -139,56 +133,3 @@ def _deviance(fits: Candidate) -> tuple[float, float]:
         with np.errstate(all="ignore"):
             at_mean -= 2 * fit.definition.log_likelihood(p, d, NUMPY).sum()
     return 2 * mean - at_mean, mean - at_mean
-
-
-def cross_validated(fits: Candidate, by: str | None, workers: Workers) -> Array:
-    """The joint log predictive density of each group, from a refit that has seen none of its rows."""
-    columns = [column_named(by or "specimen", {name: fit.table.header(name) for name in fit.table}) for fit in fits]
-    if None in columns:
-        raise InputError(
-            f"the data have no column '{by or 'specimen'}'. Name the groups with {setting('by', 'COLUMN')}."
-        )
-    labels = [
-        np.array([label(value) for value in fit.table[str(column)]]) for fit, column in zip(fits, columns, strict=True)
-    ]
-    groups = sorted(set(np.concatenate(labels)))
-    if len(groups) < 3:
-        raise InputError("it needs three or more groups.")
-    folds = [groups[start::FOLDS] for start in range(min(FOLDS, len(groups)))]
-    total = dict.fromkeys(groups, 0.0)
-    for fit, own in zip(fits, labels, strict=True):
-        light = replace(fit, draws={}, effects=None, stats={})
-        for done, densities in enumerate(workers.map(partial(_score_fold, light, own), folds), 1):
-            progress.tell(f"Cross-validating {fit.model}", done / len(folds))
-            for group, density in densities.items():
-                total[group] += density
-    return np.array(list(total.values()))
-
-
-def _score_fold(fit: Fit, labels: Array, groups: Sequence[str]) -> dict[str, float]:
-    held, model = np.isin(labels, groups), fit.definition
-    if not held.any():
-        return {}
-    with progress.listening(lambda doing, fraction: None):
-        refit = calibrate(model, fit.table.take(~held), fit.distributions, fit.seed, {})
-    if refit.status != OK:
-        raise InputError(f"the refit without {', '.join(groups)} did not converge.")
-    densities = {}
-    for group in set(labels[held]):
-        rows = fit.table.take(labels == group)
-        d, p = model.prepare(rows), refit.thinned(max(200, 4_000_000 // (20 * rows.rows)))
-        weight = 0.0
-        with np.errstate(all="ignore"):
-            if "specimen" in d:
-                # The new specimens' effects are integrated out by sampling them from near their own conditional.
-                z = generator(fit.seed, "fold").standard_normal(
-                    (len(p[fit.free[0]]), len(numbered(rows["specimen"])[0]))
-                )
-                effects, log_density = model.specimen_effects(p, d, z, NUMPY)
-                p["effect"], weight = (
-                    effects[:, d["specimen"]],
-                    (log_density - NUMPY.log_density("normal", z)).sum(axis=1),
-                )
-            terms = model.log_likelihood(p, d, NUMPY).sum(axis=1) + weight
-        densities[str(group)] = float(NUMPY.logsumexp(terms) - np.log(len(terms)))
-    return densities

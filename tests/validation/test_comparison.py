@@ -5,6 +5,8 @@ from scipy import stats
 from support import DK, RATE, SHEET, cli, rates, results, saved
 
 import calib
+from calib.core.workers import Workers
+from calib.validation import cross_validation
 
 
 def test_loo_and_dic_on_one_scale():
@@ -59,3 +61,15 @@ def test_a_candidate_that_fails_leaves_the_others_reported(tmp_path):
         ("other", None),
     ]
     assert cli("compare", "walker", "other").code == 2
+
+
+def test_weighting_the_draws_scores_each_specimen_as_fitting_again_does(monkeypatch):
+    fit = calib.fit("walker", SHEET)
+    refitted = []
+    refit = cross_validation._by_refitting
+    monkeypatch.setattr(cross_validation, "_by_refitting", lambda *given: refitted.append(given) or refit(*given))
+    weighted = cross_validation.cross_validated([fit], None, Workers())
+    assert len(refitted) < 5
+    monkeypatch.setattr(cross_validation, "_terms_by_group", lambda *given: {})
+    # With 400 effective draws or more, each has an error below 0.05.
+    assert weighted == pytest.approx(cross_validation.cross_validated([fit], None, Workers()), abs=0.2)
