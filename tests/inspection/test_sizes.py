@@ -1,6 +1,7 @@
 """Every failure model in which something grows gives its size at an age, and takes a plan. All synthetic."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from failure_cases import CASES
 from scipy import stats
@@ -71,3 +72,14 @@ def test_a_model_without_a_size_refuses_a_plan(case):
     inputs = case.inputs | ({"speed": "LogNormal(median=1e-9, sd_log=0.2) m/s"} if "speed" in case.values else {})
     with pytest.raises(calib.InputError, match=r"nothing grows|needs the size"):
         case.risk(inputs, pod=0.5, planned=[10], at=[100], method="auto")
+
+
+def test_a_part_that_lasts_a_whole_pass_has_yet_to_meet_the_overload_that_opens_the_next():
+    stress, cycles = np.array([200, 80.0]), np.array([1, 4e5])
+    blocks = pd.DataFrame({"stress_max [MPa]": stress, "R": 0.0, "cycles": cycles})
+    inputs = {"a0": "LogNormal(median=1, sd_log=0.4) mm", "C": 1e-11, "n": 3, "K_Ic": "25 MPa*sqrt(m)"}
+    keys = {"geometry": "infinite-plate", "blocks": blocks, "inputs": inputs | {"a_final": "20 mm"}, "at_unit": "pass"}
+    in_pass, critical = 1e-11 * np.pi**1.5 / 2 * stress**3 @ cycles, (25 / 200) ** 2 / np.pi
+    first, second = stats.lognorm.sf((critical**-0.5 + np.array([1, 2]) * in_pass) ** -2, 0.4, scale=1e-3)
+    (point,) = calib.propagate("crack-growth", seen=[{"at": 2}], at=[2.5], **keys).curve
+    assert abs(point["pf"] - (second - first) / (1 - first)) < 4 * point["pf_error"]

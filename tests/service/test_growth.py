@@ -295,6 +295,6 @@ def test_cycles_that_pass_their_threshold_on_the_way(peaks, a0, keys):
 
 def test_a_crack_that_does_not_grow_can_still_be_broken():
     inputs = PANEL | NASGRO | {"K_Ic": f"30 {K}"}
-    assert life(inputs, blocks=blocks((150, 148, 1000), (300, 297, 1))) == pytest.approx(1000)
+    assert life(inputs, blocks=blocks((150, 148, 1000), (300, 297, 1))) == pytest.approx(1000.5)
     ranges = {"ranges": "Weibull(shape=0.9, scale=12) MPa", "method": "monte-carlo", "samples": 1000, "at": [1e9]}
     assert life(PANEL | WALKER | {"K_Ic": f"30 {K}", "stress_mean": "-160 MPa"}, **ranges) > 1e14

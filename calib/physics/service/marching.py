@@ -204,6 +204,8 @@ def _through(part: Cracked, loads: Stretches, first: int, last: int, way: Array,
             usage = peak_squared * _along(way, USAGE_SQUARED, step, tip)
             if usage >= 1 - 1e-9 or tip >= way[DISTANCE, step + 1]:
                 ended = _BROKEN if usage >= 1 - 1e-9 else _AT_END
+                if ended == _BROKEN and age > 0 and cycles_left == loads.cycles[stretch]:
+                    age += min(cycles_left, 1.0) / 2  # under the new load, and so after a look that comes before it
                 break
             K_squared = _along(way, K_SQUARED, step, tip)
             front = max(front, tip + zone * K_squared)
