@@ -161,3 +161,15 @@ def test_a_rare_burst_among_leaks_is_found_or_bounded():
         burst = ways["burst"]
         assert exact < burst["pf"] if burst["is_upper_bound"] else abs(burst["pf"] - exact) < 4 * burst["pf_error"]
         assert exact < 1e-5 or not burst["is_upper_bound"]
+
+
+@pytest.mark.parametrize(("active", "targets"), [(0.0054, [0.05, 0.12, 0.15]), (1.0, [1e-13, 1e-3])])
+def test_the_lines_target_life_where_its_curve_levels_off_and_far_in_its_tail(active, targets):
+    """Each part is dormant, or else has a lognormal life."""
+    medians = np.linspace(10, 14, 40)
+    inputs = {"u": "Normal(mean=0, sd=1)", "scatter": "LogNormal(median=1, sd_log=0.3)"}
+    life = f"where(u > {max(stats.norm.isf(active), -99)}, typical * scatter, exp(700))"
+    keys = {"parts": pd.DataFrame({"typical": medians}), "at": [15], "target_pf": targets}
+    for target in calib.propagate("expression", life=life, inputs=inputs, **keys).results["targets"]:
+        each = active * stats.lognorm.cdf(target["life"], 0.3, scale=medians)
+        assert -np.expm1(np.log1p(-each).sum()) == pytest.approx(target["pf"], rel=0.2, abs=0)  # twice the precision

@@ -27,17 +27,11 @@ _PLAIN_DRAWS, _PLAIN_PARTS = 0.6, 0.4
 
 def by_age(risks: Risks, ages: Array) -> Array:
     """Each part's probability at any ages, between the quantiles of its life."""
-    from scipy.special import ndtr, ndtri
+    from scipy.special import ndtr
 
-    found = []
-    for lives, at_start in zip(np.minimum(risks.quantiles, 1e300), risks.at_start, strict=True):
-        later, levels = lives[lives > 0], LEVELS[lives > 0]
-        if not later.size:
-            found.append(np.ones(len(ages)))
-            continue
-        early = np.interp(ages, [0, later[0]], [ndtri(at_start), levels[0]]) if at_start > 0 else -np.inf
-        found.append(ndtr(np.where(ages < later[0], early, np.interp(np.log(ages), np.log(later), levels))))
-    return np.array(found)
+    logs = np.log(np.minimum(risks.quantiles, 1e300))
+    shares = ndtr([np.interp(np.log(ages), own, LEVELS, left=-np.inf) for own in logs])
+    return np.minimum(risks.at_start[:, None] + risks.later[:, None] * shares, 1.0)
 
 
 def if_independent(pf: Array) -> Array:
@@ -50,18 +44,19 @@ def whole_line(task: Task, proposal: Mixture, parts: Sequence[Values], ages: Arr
     error = np.sum(error * (1 - apart) / (1 - np.minimum(pf, _SURE)), axis=0)
     if not task.problem.knowledge:
         return Figure(apart, error, apart, apart)
-    weights, by_draw, means = _by_draw(task, proposal, parts, ages, pf)
-    groups = np.array_split(np.arange(len(weights)), _GROUPS)
+    weights, shared, unshared = _by_draw(task, proposal, parts, ages, pf)
+
     # The draws only say how much the parts' failing together lowers the risk. Its level is from the parts' own.
-    kept = np.array([np.average(by_draw[rows], axis=0, weights=weights[rows]) for rows in groups])
-    kept = np.where(means > 0, kept / np.maximum(means, 1e-300), 1.0)
+    def ratio(together: Array, separately: Array) -> Array:
+        return np.where(separately > 0, together / np.maximum(separately, 1e-300), 1.0)
+
+    groups = np.array_split(np.arange(len(weights)), _GROUPS)
+    by_group = np.array([np.average(shared[rows], axis=0, weights=weights[rows]) for rows in groups])
     shares = [weights[rows].sum() for rows in groups]
-    together = np.average(by_draw, axis=0, weights=weights)
-    mean_apart = np.average(means, axis=0, weights=shares)
-    lowering = np.where(mean_apart > 0, together / np.maximum(mean_apart, 1e-300), 1.0)
+    lowering = ratio(np.average(by_group, axis=0, weights=shares), np.average(unshared, axis=0, weights=shares))
     best = np.clip(apart * np.minimum(lowering, 1.0), pf.max(axis=0), 1.0)
-    error = np.hypot(error, apart * kept.std(axis=0, ddof=1) / np.sqrt(_GROUPS))
-    return Figure(best, error, *quantiles(by_draw, weights, [0.05, 0.95]))
+    error = np.hypot(error, apart * ratio(by_group, unshared).std(axis=0, ddof=1) / np.sqrt(_GROUPS))
+    return Figure(best, error, *quantiles(shared, weights, [0.05, 0.95]))
 
 
 class _Shared(NamedTuple):
@@ -85,11 +80,11 @@ def _by_draw(
     rows = order[min(int(np.searchsorted(np.cumsum(share[order]), _SLIGHT)), len(order) - 1) :]
     wanted = np.clip(task.sized(8192) * share / max(share.sum(), 1e-300), _FEWEST, task.sized(_MOST))
     counts, rng = 1 << np.log2(wanted).astype(int), generator(task.seed, "shares")
-    jobs = [
-        (parts[row], slice(at := counts[row] * rng.integers(_POOL // counts[row]), at + counts[row])) for row in rows
-    ]
+    starts = {row: counts[row] * rng.integers(_POOL // counts[row]) for row in rows}
+    jobs = [(parts[row], slice(starts[row], starts[row] + counts[row])) for row in rows]
     by_draw, by_group = np.zeros((len(shared.weights), len(ages))), np.zeros((_GROUPS, len(ages)))
-    blocks = [jobs[start::count] for count in [max(len(jobs) // 32, 4)] for start in range(count)]
+    block_count = max(len(jobs) // 32, 4)
+    blocks = [jobs[start::block_count] for start in range(block_count)]
     for done, (of_draws, of_groups) in enumerate(task.workers.map(partial(_log_whole, shared), blocks), 1):
         progress.tell("Finding the risk of the whole line", done / len(blocks))
         by_draw, by_group = by_draw + of_draws, by_group + of_groups

@@ -45,6 +45,7 @@ def of_table(task: Task, used: Mapping[str, Used], options: Propagation, time: T
     curve = list(_curve(task, whole, risks, evaluations, time))
     targets = [_target(level, others, Figure(*(x[count:] for x in whole)), asked, time) for level in options.target_pf]
 
+    # By the last time; parts that are sure to fail by then, by the times before it.
     order = np.lexsort((-risks.bound, *(-np.round(risks.pf.T, 12) - risks.pf.T * 1e-3)))
     records = [_record(rank, row, table, risks.of_row(row), task, time) for rank, row in enumerate(order, 1)]
     findings = [*table.findings, *given.near_misses(), _precision(risks, table, asked.precision), _sharing(task, given)]
@@ -84,6 +85,9 @@ def _ages_about(risks: Risks, targets: Sequence[float]) -> Array:
         start = wide[max(int(np.searchsorted(line.if_independent(pf), level / 30)) - 1, 0)]
         end = wide[min(int(np.searchsorted(pf.max(axis=0), level)) + 1, 299)]
         ages += [*np.geomspace(start, end, 20), *np.linspace(start, end, 16)[1:-1]]
+        # Where the curve levels off, `end` is far away. The line gets there no sooner than independent parts do.
+        soonest = wide[min(int(np.searchsorted(line.if_independent(pf), level)), 299)]
+        ages += [*soonest * np.geomspace(0.9, 1.5, 10)]
     return np.unique(ages)
 
 
@@ -108,7 +112,10 @@ def _target(level: float, ages: Array, whole: Figure, asked: Asked, time: TimeAx
         age_at(whole.high, level),
         age_at(whole.best, level * (1 - asked.precision / 2)),
     )
-    safe = life and (min(life, lower) if lower else life if whole.high[-1] < level else None)
+    if life and lower:
+        safe: float | None = min(life, lower)
+    else:
+        safe = life if life and whole.high[-1] < level else None  # else the band starts above the target
     return {
         "pf": level,
         "life_safe": safe,

@@ -24,15 +24,18 @@ from calib.reliability.problem import Problem
 
 LEAST = 1e-6
 """The precision is met for every probability above this."""
-LEVELS = np.linspace(-7, 3.5, 43)
-"""The standard normals of the probabilities at which each part's life is kept."""
+LEVELS = np.linspace(-9.5, 3.5, 53)
+"""The standard normals of the shares at which each part's life is kept, among its lives that are not 0 or infinite."""
 _GUIDES, _FIRST_LOOK, _SAMPLES, _ROWS_AT_ONCE = 8, 4096, 32768, 32
+_ENDLESS = 690
+"""A log life above this is infinite, and one below its negative is zero."""
 
 
 class Risks(NamedTuple):
     """Of one part, or with a first axis for several. A `bound` stands where no sampled part fails, and pf is 0.
 
-    `lives` are at the targets, and `quantiles` at `LEVELS`. `at_start` is the probability of a life of 0.
+    `lives` are at the targets, and `quantiles` at `LEVELS`. `at_start` is the probability of a life of 0, and
+    `later` that of any other that ends.
     `endings` has that of each by the last time, its error, and a bound that holds even if few points met it.
     `shortfall` is the worst relative error over the one that was asked for.
     """
@@ -43,6 +46,7 @@ class Risks(NamedTuple):
     lives: Array
     quantiles: Array
     at_start: Array
+    later: Array
     endings: Array
     shortfall: Array
     evaluations: Array
@@ -104,7 +108,10 @@ class Asked:
         nearest = weights_in_order[: np.searchsorted(ordered, ordered[30], "right")]
         bound = np.minimum(nearest.sum(), 3 * weights.max())
         lives, life_errors = _lives_at(self.targets, ordered, weights_in_order)
-        quantiles = _lives_at(np.exp(NUMPY.log_ndtr(LEVELS if has_life else LEVELS[:0])), ordered, weights_in_order)[0]
+        at_start, later = _mean(weights_in_order, np.column_stack([ordered < -_ENDLESS, np.abs(ordered) <= _ENDLESS]))[
+            0
+        ]
+        quantiles = _quantiles(later, ordered, weights_in_order) if has_life else np.empty(0)
         relative = error / np.maximum(pf, 1e-300)
         doubts = [*relative[pf + 3 * error > LEAST], *life_errors]
         if np.any((pf == 0) | (relative > 0.2)):
@@ -112,9 +119,7 @@ class Asked:
             doubts.append(_reach(np.array([LEAST]), weights_in_order)[1][0] / 2)
         shortfall = np.max(doubts, initial=0.0) / self.precision
         endings = self._endings(v, weights, failed[:, -1])
-        return Risks(
-            pf, error, bound, lives, quantiles, weights @ (scores[:, -1] < -690), endings, shortfall, np.array(count)
-        )
+        return Risks(pf, error, bound, lives, quantiles, at_start, later, endings, shortfall, np.array(count))
 
     def _endings(self, v: Values, weights: Array, failed: Array) -> Array:
         failure, rows = self.problem.failure, np.flatnonzero(failed)
@@ -137,8 +142,15 @@ def _lives_at(levels: Array, log_lives: Array, weights: Array) -> tuple[Array, A
     """The life at each probability, and the relative error of the probability there."""
     places, errors = _reach(levels, weights)
     logs = log_lives[places]
-    lives = np.select([logs > 690, logs < -690], [np.inf, 0.0], np.exp(np.minimum(logs, 690)))
-    return lives, np.where(np.abs(logs) < 690, errors, 0.0)
+    lives = np.select([logs > _ENDLESS, logs < -_ENDLESS], [np.inf, 0.0], np.exp(np.minimum(logs, _ENDLESS)))
+    return lives, np.where(np.abs(logs) < _ENDLESS, errors, 0.0)
+
+
+def _quantiles(later: float, log_lives: Array, weights: Array) -> Array:
+    ends = np.abs(log_lives) <= _ENDLESS
+    if not ends.any():
+        return np.full(len(LEVELS), np.inf)
+    return _lives_at(later * np.exp(NUMPY.log_ndtr(LEVELS)), log_lives[ends], weights[ends])[0]
 
 
 def _mean(weights: Array, happens: Array) -> tuple[Array, Array]:
@@ -158,7 +170,7 @@ def of_parts(task: Task, asked: Asked, parts: Sequence[Values], lines: Sequence[
 
     def sample_for(rows: list[int], guides: list[int]) -> Mixture:
         own, are_few = replace(task, seed=next(seeds)), len(rows) <= _GUIDES
-        proposal = _aimed(own, asked, [parts[row] for row in guides])
+        proposal = _aimed(own, asked, [parts[row] for row in guides], len(parts))
         size = 1 << int(np.log2(4 * count if are_few and not task.samples else count))
         sample = Sample.at(task.problem, *adapting.sampled(own, proposal, 1, size, "parts"))
         found.update(zip(rows, _worked(task, asked, sample, not are_few, parts, rows, lines), strict=True))
@@ -219,10 +231,10 @@ def _unlike(parts: Sequence[Values], rows: Sequence[int]) -> list[int]:
     return list(dict.fromkeys(rows[i] for i in chosen))
 
 
-def _aimed(task: Task, asked: Asked, guides: Sequence[Values]) -> Mixture:
+def _aimed(task: Task, asked: Asked, guides: Sequence[Values], in_line: int) -> Mixture:
     """At the worst of each guide, down a ladder of probabilities, to serve any age, and at its rarer endings."""
     problem, ages = task.problem, asked.at[spread_out(len(asked.at), 2)]
-    deepest = min([LEAST, *asked.targets]) / 10
+    deepest = min([LEAST / 10, *asked.targets / max(in_line, 10)])  # the line reaches a target long before its parts
     ladder = np.geomspace(3e-3, deepest, 1 + int(np.log10(3e-3 / deepest) / 2))
 
     def aims_of(u: Array, log_weights: Array) -> list[Array]:
