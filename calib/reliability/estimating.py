@@ -13,6 +13,7 @@ from calib.reliability.band import on_sound_maps
 from calib.reliability.exact import closed_form_at
 from calib.reliability.failure import FailureModel
 from calib.reliability.methods import APPROXIMATIONS, METHODS
+from calib.reliability.methods.auto import auto
 from calib.reliability.methods.importance import PRECISION
 from calib.reliability.methods.tails import by_density
 from calib.reliability.methods.task import Estimate, LimitState, Task, unconverged
@@ -23,6 +24,7 @@ _ENOUGH = 0.02
 """The relative error from the draws above which a method turns to the posterior's density."""
 _ENOUGH_FOR_PLAIN = 0.1
 """The same for plain Monte Carlo, which is chosen for keeping to the draws."""
+_ROUGH = 0.04
 
 
 def estimates_by(method: str, task: Task, aim: float = PRECISION) -> list[Estimate]:
@@ -32,13 +34,32 @@ def estimates_by(method: str, task: Task, aim: float = PRECISION) -> list[Estima
         return [unconverged(reason, 0)] * len(task.at)
     on_map = method not in (*APPROXIMATIONS, "monte-carlo")
     first = on_sound_maps(task) if on_map else task
-    estimates = []
-    for time, estimate in zip(task.at, METHODS[method](first), strict=True):
-        problem = first.problem
-        if problem.knowledge and estimate.pf:
-            estimate, problem = _supported(method, estimate, task.only(time), problem, aim)
-        estimates.append(_in_values(estimate, problem))
-    return estimates
+    if method == "auto" and task.problem.knowledge and not (task.precision or task.samples):
+        return _rough_then_close(task, first, aim)
+    return [
+        _finished(method, estimate, task.only(time), first.problem, aim)
+        for time, estimate in zip(task.at, METHODS[method](first), strict=True)
+    ]
+
+
+def _rough_then_close(task: Task, first: Task, aim: float) -> list[Estimate]:
+    """An estimate that the density will replace only has to show it the way. The others are found again, closely."""
+    rough = [
+        _finished("auto", estimate, task.only(time), first.problem, aim)
+        for time, estimate in zip(task.at, auto(replace(first, precision=_ROUGH)), strict=True)
+    ]
+    again = [i for i, estimate in enumerate(rough) if not estimate.is_weighted]
+    for i, close in zip(again, auto(replace(first, at=task.at[again])) if again else (), strict=True):
+        close = _finished("auto", close, task.only(task.at[i]), first.problem, aim)
+        evaluations, shared = close.evaluations + rough[i].evaluations, close.shared + rough[i].shared
+        rough[i] = replace(close, evaluations=evaluations, shared=shared)
+    return rough
+
+
+def _finished(method: str, estimate: Estimate, task: Task, problem: Problem, aim: float) -> Estimate:
+    if problem.knowledge and estimate.pf:
+        estimate, problem = _supported(method, estimate, task, problem, aim)
+    return _in_values(estimate, problem)
 
 
 def _straddles_jump(task: Task) -> bool:

@@ -244,3 +244,19 @@ def test_units_that_an_expression_would_misread(keys, cause):
 
 def test_a_bare_number_beside_a_length_is_warned_of():
     assert levels(calib.propagate("expression", g="5 - a", inputs={"a": "5 mm"}).findings) == {"units": "warn"}
+
+
+@pytest.mark.parametrize("name", ["RP8", "RP75", "RP111", "R-S"])
+def test_a_rough_precision_is_cheap_and_its_errors_are_honest(name):
+    """RP111 has four regions of failure, of which a short search can lose one."""
+    keys = {"g": PROBLEMS[name]["g"], "inputs": PROBLEMS[name]["inputs"], "precision": 0.05, "sensitivity": False}
+    points = [calib.propagate("expression", seed=seed, **keys).curve[0] for seed in range(25)]
+    distances = np.array([(point["pf"] - PROBLEMS[name]["pf"]) / point["pf_error"] for point in points])
+    assert np.abs(distances).max() < 4 and np.sum(distances**2) < stats.chi2.isf(1e-3, 25)
+    assert all(point["pf_error"] <= 0.05 * point["pf"] and point["evaluations"] < 40_000 for point in points)
+
+
+def test_a_fine_precision_is_met_too():
+    keys = {"g": PROBLEMS["RP14"]["g"], "inputs": PROBLEMS["RP14"]["inputs"], "sensitivity": False}
+    (point,) = calib.propagate("expression", precision=0.001, **keys).curve
+    assert point["pf_error"] <= 0.001 * point["pf"]

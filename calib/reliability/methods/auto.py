@@ -1,6 +1,8 @@
 """Choose a method for each time, and check its answer against a second."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -15,17 +17,37 @@ from calib.reliability.support import error_from_draws
 
 _COMMON = 0.01
 """Above this probability plain sampling is as good as anything."""
+_LEAST_PLANNED, _LEAST_IN_LEVEL = 30_000, 2600
+"""With fewer, the search loses regions of failure on its way."""
+
+
+@dataclass(frozen=True)
+class _Effort:
+    """In evaluations for one time. The search for failures is sized by `planned`; sampling may go on to `most`."""
+
+    planned: int
+    most: int
+
+    @classmethod
+    def of(cls, task: Task) -> "_Effort":
+        usual = max(task.samples or task.sized(1_000_000), 10_000)
+        if not task.precision:
+            return cls(usual, usual)
+        needed = usual * (PRECISION / task.precision) ** 2
+        planned = int(min(max(needed, _LEAST_PLANNED, 100 * task.problem.size**2), usual))
+        return cls(planned, usual if task.samples else int(np.clip(4 * needed, usual, 100 * usual)))
 
 
 def auto(task: Task) -> list[Estimate]:
     """`samples` is the most evaluations for one time."""
-    budget = max(task.samples or task.sized(1_000_000), 10_000)
-    pilots = monte_carlo(replace(task, samples=budget // 10, precision=None, quasi=False, seed=task.seed + 1))
-    common = np.array([(pilot.pf or 0) >= _COMMON for pilot in pilots])
-    plain = replace(
-        task, at=task.at[common], samples=budget * 9 // 10, precision=task.precision or PRECISION / 2, quasi=True
-    )
-    sampled = iter(monte_carlo(plain) if common.any() else [])
+    effort = _Effort.of(task)
+    return _with_effort(task, effort, replace(effort, planned=_Effort.of(replace(task, precision=None)).planned))
+
+
+def _with_effort(task: Task, effort: _Effort, thorough: _Effort) -> list[Estimate]:
+    pilots = monte_carlo(replace(task, samples=effort.planned // 10, precision=None, quasi=False, seed=task.seed + 1))
+    common = np.array([(pilot.pf or 0) >= _COMMON and not pilot.is_upper_bound for pilot in pilots])
+    sampled = iter(_on_sobol_points(replace(task, at=task.at[common]), list(compress(pilots, common)), effort))
     estimates = []
     for done, (time, pilot) in enumerate(zip(task.at, pilots, strict=True)):
         progress.tell("Finding the probability", done / len(task.at))
@@ -37,17 +59,36 @@ def auto(task: Task) -> list[Estimate]:
                     ("Monte Carlo on Sobol points", replace(main, shared=spent)), ("plain Monte Carlo", pilot), spent
                 )
             )
-        else:
-            rare = _rare(LimitState(replace(task.only(time), samples=None)), pilot, budget - pilot.evaluations)
-            estimates.append(replace(rare, shared=pilot.evaluations))
+            continue
+        rare = _rare(LimitState(replace(task.only(time), samples=None)), pilot, effort)
+        if effort.planned < thorough.planned and (rare.findings or not _is_as_precise(rare, task.precision)):
+            # A short search that met any trouble is done again at full length.
+            (again,) = _with_effort(task.only(time), thorough, thorough)
+            rare = replace(again, evaluations=again.evaluations + rare.evaluations)
+        estimates.append(replace(rare, shared=pilot.evaluations))
     return estimates
 
 
-def _rare(g: LimitState, pilot: Estimate, budget: int) -> Estimate:
-    explored = by_levels(g, budget // 45, budget / 3)
-    if explored.pf is None and explored.evaluations + budget // 45 > budget / 3:
+def _is_as_precise(estimate: Estimate, precision: float | None) -> bool:
+    return bool(estimate.pf and (estimate.error or 0) <= (precision or PRECISION) * estimate.pf)
+
+
+def _on_sobol_points(task: Task, pilots: Sequence[Estimate], effort: _Effort) -> list[Estimate]:
+    if not pilots:
+        return []
+    precision = task.precision or (PRECISION if task.problem.knowledge else PRECISION / 2)  # the draws err by more
+    least = min(pilot.pf or 1.0 for pilot in pilots)
+    expected = max((1 - least) / least / precision**2 / 4, effort.planned / 8)
+    return monte_carlo(replace(task, samples=effort.most * 9 // 10, precision=precision, quasi=True), int(expected))
+
+
+def _rare(g: LimitState, pilot: Estimate, effort: _Effort) -> Estimate:
+    budget = effort.planned - pilot.evaluations
+    in_level = max(budget // 45, min(_LEAST_IN_LEVEL, effort.most // 50))
+    explored = by_levels(g, in_level, effort.most * 0.3)
+    if explored.pf is None and explored.evaluations + in_level > effort.most * 0.3:
         explored = by_levels(g, budget // 150)  # it was still on its way, and smaller levels get further
-    main = by_importance(g, explored, budget * 2 // 5)
+    main = by_importance(g, explored, (effort.most - pilot.evaluations) * 2 // 5, budget * 2 // 5)
     spent = g.evaluations + pilot.evaluations
     # Plain sampling assumes nothing and uses the posterior's own draws, so it is the witness where it can be.
     seen = max(pilot.details["failures"], (main.pf or 0) * pilot.evaluations)

@@ -27,15 +27,20 @@ def importance(task: Task) -> list[Estimate]:
     return task.each_time("importance sampling", at_one_time)
 
 
-def by_importance(g: LimitState, explored: Estimate, budget: int) -> Estimate:
-    """`explored` is a subset simulation, whose failures show regions that no design point would."""
+def by_importance(g: LimitState, explored: Estimate, budget: int, planned: int | None = None) -> Estimate:
+    """`explored` is a subset simulation, whose failures show regions that no design point would.
+
+    The batches are sized for `planned` evaluations, by default the whole `budget`.
+    """
     failed = np.empty((0, g.size)) if explored.failed is None else explored.failed
     points = [point for point in all_points(g)[0] if point.beta > 0]
+    if planned and planned < budget and points:
+        points = further_points(g, points, _elsewhere(g, points), 400 + 200 * g.size)[0]
     points, unexplained = further_points(g, points, failed, min(2000 + 400 * g.size, 40_000))
     centres = np.array([point.u for point in points]).reshape(-1, g.size)
     if not len(centres) and not len(failed):
         return unconverged(explored.reason, g.evaluations)
-    rng, batch = g.rng("importance"), int(np.clip(budget // 10, 200, max(10_000, 300 * g.size)))
+    rng, batch = g.rng("importance"), int(np.clip((planned or budget) // 10, 200, max(10_000, 300 * g.size)))
     mixture = _first_mixture(rng, points, failed, unexplained)
     for _ in range(3):
         u, weights = _failures(g, mixture.defended(centres), rng, batch)
@@ -50,7 +55,7 @@ def by_importance(g: LimitState, explored: Estimate, budget: int) -> Estimate:
         total, squares = total + (weights / unit).sum(), squares + ((weights / unit) ** 2).sum()
         relative = np.sqrt(max(squares / total**2 - 1 / count, 0.0)) if total else np.inf
         if (
-            count >= 4 * batch
+            count >= (2 if planned and planned < budget else 4) * batch
             and relative < (g.task.precision or PRECISION)
             and (g.task.precision or not g.task.samples)
         ):
@@ -80,6 +85,14 @@ def by_importance(g: LimitState, explored: Estimate, budget: int) -> Estimate:
     return Estimate(
         pf, pf * float(relative), g.evaluations, details=details, centres=means, failed=typical, pulls=pulls
     )
+
+
+def _elsewhere(g: LimitState, points: list[DesignPoint]) -> Array:
+    """Failures that a short subset simulation may have lost, among points all round and mirror images."""
+    mirrored = points[0].u * (1 - 2 * np.eye(g.size))
+    ways = np.vstack([g.rng("all round").standard_normal((min(60 * g.size, 1000), g.size)), mirrored, -mirrored])
+    probes = ways * np.sqrt((points[0].beta ** 2 + 9) / np.sum(ways**2, axis=1, keepdims=True))
+    return probes[g(probes) < 0]
 
 
 def _first_mixture(rng: np.random.Generator, points: list[DesignPoint], failed: Array, unexplained: Array) -> Mixture:

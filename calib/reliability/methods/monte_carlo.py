@@ -24,13 +24,16 @@ _ENOUGH_FAILURES = 100
 _MOSTLY = 0.9
 
 
-def monte_carlo(task: Task) -> list[Estimate]:
-    """With `precision`, stops once every time has that relative error, or at `samples`."""
+def monte_carlo(task: Task, expected: int | None = None) -> list[Estimate]:
+    """With `precision`, stops once every time has that relative error, or at `samples`.
+
+    `expected` is about how many that will take, so that the blocks of Sobol points are not needlessly large.
+    """
     most = task.samples or task.sized(100_000_000 if task.precision else 1_000_000)
     size = task.block
     if task.quasi:
         # The error of Sobol points comes from independent scramblings, so there must be enough of them.
-        size = min(size, 1 << max((most // _REPLICATES).bit_length() - 1, 0))
+        size = min(size, 1 << max((min(most, expected or most) // _REPLICATES).bit_length() - 1, 0))
         most -= most % size
     starts = range(0, most, size * _BLOCKS_IN_JOB)
     jobs = (

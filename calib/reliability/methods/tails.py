@@ -64,7 +64,7 @@ def by_density(g: LimitState, first: Estimate, chance: Callable[[Array], Array],
     problem = g.task.problem
     cost = sum(posterior.density.cost for posterior, _ in with_density(problem) if posterior.density)
     budget = int(np.clip(min(_CELLS / cost, g.task.samples or g.task.sized(400_000)), 10_000, None))
-    batch = int(np.clip(budget // 10, 1000, max(5000, 200 * g.size)))
+    batch = int(np.clip(budget // 10, 1000, max(2500 if precision > 0.02 else 5000, 200 * g.size)))
     sampler = _Sampler(g, chance, max(first.pf, 1e-250), g.rng("density"))
     mixture = _adapted(sampler, _first_mixture(sampler.rng, first), batch)
     proposal, terms, count = _with_heavy_tails(mixture, problem), [], 0
