@@ -58,7 +58,9 @@ def _smoothed(sample: Sample, problem: Problem, at: Array, shares: Array) -> Arr
     with np.errstate(all="ignore"):
         spread = typical[:, [int(0.7 * typical.shape[1])]] - typical[:, [int(0.3 * typical.shape[1])]]
         z = np.nan_to_num(margins / np.clip(np.nan_to_num(spread, posinf=0) / 3, 1e-100, 1e100), nan=99.0)
-    return np.log(sample.weights @ ndtr(-z) + 1e-300) - np.log(sample.weights @ ndtr(z) + 1e-300)
+    tail = ndtr(-np.abs(z))
+    failed, safe = (sample.weights @ np.where(side, tail, 1 - tail) for side in (z > 0, z <= 0))
+    return np.log(failed + 1e-300) - np.log(safe + 1e-300)
 
 
 def _probabilities(sample: Sample, problem: Problem, at: Array, shares: Array) -> Array:
@@ -88,7 +90,8 @@ class Band:
     def limits(self) -> Array:
         """pf_low and pf_high, of shape (2, times)."""
         at = self.task.at
-        chosen = self._at_quantiles(at, int(np.clip(self.task.sized(200) // len(at), 1, 6)) * 2 + 1)
+        each_side = int(np.clip(self.task.sized(200) // len(at), 1, 6 if len(at) <= 4 else 3))
+        chosen = self._at_quantiles(at, 2 * each_side + 1)
         distinct, which = np.unique(chosen, return_inverse=True)
         measured = self._over(partial(_probabilities, self._whole, self.task.problem, at), self._whole, distinct)
         return np.sort(_middle(measured[which.reshape(chosen.shape), np.arange(len(at))]), axis=0)

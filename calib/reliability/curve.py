@@ -9,7 +9,7 @@ from calib.core.records import UNCONVERGED, Array
 from calib.core.results import CurvePoint, MethodRow, TargetRecord
 from calib.reliability.band import Band
 from calib.reliability.estimating import estimates_by
-from calib.reliability.inverse import Life, life_at
+from calib.reliability.inverse import Known, Life, life_at, nearest_known
 from calib.reliability.methods.importance import PRECISION
 from calib.reliability.methods.task import Estimate, Task
 
@@ -77,8 +77,10 @@ class Target:
         }
 
 
-def target_life(task: Task, method: str, pf: float, lives: Array, band: Band | None) -> Target:
-    """`lives` are an even sample of parts, from which the search starts."""
+def target_life(
+    task: Task, method: str, pf: float, lives: Array, band: Band | None, curve: Sequence[Estimate] = ()
+) -> Target:
+    """The search starts from `lives`, an even sample of parts, and from the `curve` at the task's times."""
     from scipy.special import ndtri
 
     if not task.problem.size:
@@ -92,13 +94,21 @@ def target_life(task: Task, method: str, pf: float, lives: Array, band: Band | N
     slope = np.ptp(ndtri(levels)) / max(further - near, 1e-9)
     start = np.exp(near + (ndtri(pf) - ndtri(level)) / slope)
 
-    def search(start: float, slope: float, aim: float) -> Life:
-        return life_at(pf, lambda time: estimates_by(method, task.only(time), aim)[0], start, slope)
+    def search(start: float, slope: float, aim: float, known: Known | None = None) -> Life:
+        return life_at(pf, lambda time: estimates_by(method, task.only(time), aim)[0], start, slope, known)
 
-    found = search(start, slope, PRECISION)
+    known = nearest_known(pf, zip(task.at, curve, strict=False)) if pf < level else []
+    if len(known) == 2 and (rise := abs(known[1].z - known[0].z)) > 0.2:
+        slope = rise / abs(np.log(known[1].time / known[0].time))
+    if known:
+        start = known[0].time * np.exp((ndtri(pf) - known[0].z) / slope)
+    # Where the curve is steep, a rough probability fixes the life closely.
+    steepness = slope * max(-ndtri(pf), 0.5)
+    aim = float(np.clip(steepness * _LIFE_ERROR / 2, PRECISION, 3 * PRECISION))
+    found = search(start, slope, aim, known[0] if known else None)
     if found.life and found.last.is_weighted and (found.log_error or 0) > _LIFE_ERROR and not task.precision:
         # In a heavy tail the probability hardly changes with the life, and must be found that much more closely.
-        closer = search(found.life, found.slope, 0.8 * PRECISION * _LIFE_ERROR / (found.log_error or 1))
+        closer = search(found.life, found.slope, 0.8 * aim * _LIFE_ERROR / (found.log_error or 1))
         found = closer if closer.life else found
     life, error, last = found.life, found.log_error, found.last
     return Target(pf, life, error, band.lower_life(pf) if band and life else life, last if life else None)

@@ -1,7 +1,8 @@
 """The life at which the failure probability reaches a target."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,13 +21,32 @@ class Life:
     last: Estimate
 
 
-def life_at(target: float, estimate_at: Callable[[float], Estimate], start: float, slope: float) -> Life:
+class Known(NamedTuple):
+    """A point of the curve, with z = Φ⁻¹(pf)."""
+
+    time: float
+    z: float
+
+
+def nearest_known(target: float, curve: Iterable[tuple[float, Estimate]]) -> list[Known]:
+    """Up to two points that tell the slope at the target: near it, but not so near that noise would."""
+    from scipy.special import ndtri
+
+    points = [Known(time, ndtri(one.pf)) for time, one in curve if one.pf and not one.is_upper_bound]
+    apart = {point: abs(point.z - ndtri(target)) for point in points}
+    near = sorted((point for point in points if 0.1 < apart[point] < 1.5), key=apart.__getitem__)
+    return near[:2] if near and apart[near[0]] < 0.6 else []
+
+
+def life_at(
+    target: float, estimate_at: Callable[[float], Estimate], start: float, slope: float, known: Known | None = None
+) -> Life:
     """A safeguarded secant on Φ⁻¹(pf) against ln t, which is nearly straight. `slope` is a first guess."""
     from scipy.stats import norm
 
     goal, x = norm.ppf(target), np.log(start)
     low, high = -np.inf, np.inf
-    previous: tuple[float, float] | None = None
+    previous = (np.log(known.time), known.z) if known else None
     was_near = False
     for _ in range(30):
         estimate = estimate_at(float(np.exp(x)))

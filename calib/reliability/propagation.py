@@ -83,7 +83,11 @@ def _by_method(task: Task, used: Mapping[str, Used], options: Propagation, time:
         times = options.at or (survey.spread_of_times(time.unit_size) if survey else [])
         task = replace(task, at=np.unique(times) * time.unit_size)
     curve = _Curve.of(task, options.method)
-    targets = [target_life(task, options.method, pf, survey.lives, curve.band) for pf in options.target_pf if survey]
+    targets = [
+        target_life(task, options.method, pf, survey.lives, curve.band, curve.estimates)
+        for pf in options.target_pf
+        if survey
+    ]
     answers = [
         *zip(task.at, curve.estimates, strict=True),
         *((one.life, one.last) for one in targets if one.life and one.last),
