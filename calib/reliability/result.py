@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from calib.core.errors import InputError
-from calib.core.records import Array, Exhibit, Finding
+from calib.core.records import Array, Exhibit, Finding, Sheet
 from calib.core.results import CurvePoint, LifeRecord, RiskRecord, Status
 from calib.core.viewing import Viewable
 from calib.validation.validation import Used
@@ -30,6 +30,7 @@ class Risk(Viewable):
     exhibits: tuple[Exhibit, ...] = ()
     failed: dict[str, Array] = field(default_factory=dict)
     used: Mapping[str, Used] = field(default_factory=dict)
+    given: Sheet | None = None
 
     def __repr__(self) -> str:
         probabilities = [point["pf"] for point in self.curve]
@@ -49,6 +50,10 @@ class Risk(Viewable):
             "status",
             "summary",
         ]
+
+    @property
+    def shown(self) -> tuple[Exhibit, ...]:
+        return (*self.exhibits, self.given) if self.given else self.exhibits
 
     @property
     def status(self) -> Status:

@@ -11,6 +11,7 @@ from calib.core.options import SEED, Given, read_options, sorted_keys
 from calib.core.records import Array
 from calib.core.results import RiskRecord
 from calib.core.workers import Machines, workers
+from calib.reliability.as_given import as_given
 from calib.reliability.assembly import assemble
 from calib.reliability.failure import FailureModel
 from calib.reliability.failures import FAILURES
@@ -134,7 +135,8 @@ def propagate_named(
         risk = propagated(problem, used, options, seed, pool, parts)
     is_synthetic = any(fit_of(source).table.synthetic or source.table.synthetic for source in uses.values())
     results: RiskRecord = {**risk.results, "synthetic": risk.results["synthetic"] or is_synthetic}
-    return replace(risk, results=results, findings=tuple(dict.fromkeys([*risk.findings, *carried])), used=used)
+    findings, given = dict.fromkeys([*risk.findings, *carried]), as_given(problem, keys, options, results["inputs"])
+    return replace(risk, results=results, findings=tuple(findings), used=used, given=given)
 
 
 def _parts(kind: type[FailureModel], settings: Given, uses: Mapping[str, Used], options: Propagation) -> PartsTable:

@@ -163,7 +163,7 @@ class Sections:
             record: RiskRecord = {"uses": {role: fit.name for role, fit in every.items()}, **risk.results}
             corrected = [id(risk.used.get(role)) for role in risk.results["bias_corrected"]]
             record["corrected_by"] = [fit.name for fit in every.values() if id(self.fits.open(fit)) in corrected]
-            return Outcome(record, [*risk.findings, *passed], risk.exhibits, files)
+            return Outcome(record, [*risk.findings, *passed], risk.shown, files)
 
         code = "built in" if FAILURES.is_built_in(section.own.model) else None
         depends_on = [*(fit.key for fit in every.values()), *contents, *of_sizing, code]
