@@ -13,6 +13,7 @@ import types
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -86,6 +87,9 @@ def _code_digest(kind: type) -> str:
 
 
 def _load(name: str, folder: Path | None, model: ModelBase, slots: Sequence[Slot], shapes: Shapes) -> tuple[Any, Any]:
+    # The sampler needs ArviZ later. As it loads, it looks through every module so far, which takes a second once
+    # Numba and SciPy are among them.
+    import_module("arviz_base")
     import numba
     from filelock import FileLock
 
