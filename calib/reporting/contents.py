@@ -20,8 +20,8 @@ class Contents:
     exhibits: Mapping[str, Sequence[Exhibit]]
     """Those of each failure model, which were made when it ran."""
     findings: Sequence[Finding]
-    inputs: Mapping[str, str]
-    """The SHA-256 of each input's copy."""
+    hashes: Mapping[str, str]
+    """The SHA-256 of the study, its inputs and its results."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def _sections(contents: Contents) -> Iterator[tuple[Section, Iterable[Exhibit | 
     for name, risk in results["reliability"].items():
         own = contents.exhibits[name]
         main, details = sheets.of_risk(risk)
-        lead = f"{risk['model']} by {risk['method']}, with {risk['evaluations']:,} evaluations."
+        lead = f"The {risk['model']} model, by the method {risk['method']}, with {risk['evaluations']:,} evaluations."
         details = [*(x for x in own if isinstance(x, Sheet)), *details]
         section = Section(f"reliability-{name}", f"Reliability: {name}", lead, risk["status"], main, details)
         yield section, chain(risk_figures.of_risk(risk), own)
@@ -68,15 +68,15 @@ def _sections(contents: Contents) -> Iterator[tuple[Section, Iterable[Exhibit | 
         record = results["validations"][name]
         main, details = sheets.of_validation(record)
         lead = (
-            f"{record['model']} judged on {record['rows']:,} held-out results of {record['data']}, with b_e = "
-            f"{record['b_e']:.3g} and s_e = {record['s_e']:.3g}."
+            f"The {record['model']} fit is judged on {record['rows']:,} held-out results of {record['data']}. Their "
+            f"measurement is taken to have a bias b_e of {record['b_e']:.3g} and a scatter s_e of {record['s_e']:.3g}."
         )
         lead = " ".join([*record.get("how_read", []), lead])
         section = Section(f"validation-{name}", f"Validation: {name}", lead, record["status"], main, details)
         yield section, fit_figures.of_validation(checked)
     for name, fit in contents.fits.items():
         main, details = sheets.of_fit(results["fits"][name])
-        lead = f"{fit.model} on {fit.table.rows:,} rows of {fit.table.source}: {fit.definition.equation}"
+        lead = f"The {fit.model} model on {fit.table.rows:,} rows of {fit.table.source}: {fit.definition.equation}"
         lead = " ".join([*results["fits"][name].get("how_read", []), lead])
         yield Section(f"fit-{name}", f"Fit: {name}", lead, fit.status, main, details), fit_figures.of_fit(fit)
     for name, reduction in results["reductions"].items():

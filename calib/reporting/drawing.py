@@ -1,6 +1,8 @@
 """Charts to Matplotlib figures, and figures to bytes. No global state is touched."""
 
+import base64
 import io
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -16,6 +18,7 @@ from calib.core.records import Chart, Series
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7F3C8D", "#8C6D31")
 GREY = "#444444"
 MOST_POINTS = 6000
+_MOST_SHARP = 900
 _STYLE = {
     "font.size": 9,
     "axes.spines.top": False,
@@ -27,6 +30,7 @@ _STYLE = {
     "axes.formatter.useoffset": False,
     "legend.frameon": False,
     "legend.fontsize": 8,
+    "axes.titley": 1.0,  # or each panel would measure all its labels to place a title that it does not have
     "svg.fonttype": "none",
     "svg.hashsalt": "calib",
     "text.parse_math": False,  # a user's $ stays a dollar
@@ -40,10 +44,11 @@ class Picture:
     caption: str
     draw: Callable[[], Any]
     is_wide: bool = False
+    is_diagnostic: bool = False
 
 
-def as_picture(chart: Chart) -> Picture:
-    return Picture(chart.title, chart.caption, partial(_chart_figure, chart))
+def as_picture(chart: Chart, is_diagnostic: bool = False) -> Picture:
+    return Picture(chart.title, chart.caption, partial(_chart_figure, chart), is_diagnostic=is_diagnostic)
 
 
 @cache
@@ -59,9 +64,25 @@ def _figure_class() -> Any:
     return ShownFigure
 
 
-def grid_of_axes(rows: int, columns: int, width: float, height: float) -> tuple[Any, Any]:
-    figure = _figure_class()(figsize=(width, height), layout="constrained")
-    return figure, figure.subplots(rows, columns, squeeze=False)
+def grid_of_axes(
+    rows: int,
+    columns: int,
+    width: float,
+    height: float,
+    left: float = 0.8,
+    gaps: tuple[float, float] = (0.45, 0.6),
+    is_used: Callable[[int, int], bool] = lambda row, column: True,
+) -> tuple[Any, Any]:
+    """In inches; `gaps` are between columns and between rows. Fixed margins take half the time of fitted ones."""
+    figure, right, bottom, top = _figure_class()(figsize=(width, height)), 0.25, 0.5, 0.25
+    across = (width - left - right - gaps[0] * (columns - 1)) / columns
+    up = (height - bottom - top - gaps[1] * (rows - 1)) / rows
+    edges = {"left": left / width, "right": 1 - right / width, "bottom": bottom / height, "top": 1 - top / height}
+    spacing = edges | {"wspace": gaps[0] / across, "hspace": gaps[1] / up}
+    grid, panels = figure.add_gridspec(rows, columns, **spacing), np.full((rows, columns), None)
+    for place in np.ndindex(rows, columns):
+        panels[place] = figure.add_subplot(grid[place]) if is_used(*place) else None
+    return figure, panels
 
 
 @contextmanager
@@ -83,6 +104,34 @@ def styled(picture: Picture, stamp: str = "") -> Any:
 
 def rendered(picture: Picture, kind: str, stamp: str = "") -> bytes:
     return _saved(styled(picture, stamp), kind, dpi=160)
+
+
+def embedded(picture: Picture, stamp: str) -> str:
+    """The figure as an address that holds it: sharp at any size, unless pixels take less room than its points."""
+    figure = styled(picture, stamp)
+    marks = [mark for axes in figure.axes for mark in (*axes.lines, *axes.collections)]
+    points = sum(len(line.get_xdata()) for axes in figure.axes for line in axes.lines)
+    if points < _MOST_SHARP and not any(mark.get_rasterized() for mark in marks):
+        return f"data:image/svg+xml;base64,{base64.b64encode(_compact(_saved(figure, 'svg', 72))).decode()}"
+    return f"data:image/png;base64,{base64.b64encode(_in_few_colours(figure)).decode()}"
+
+
+def _compact(svg: bytes) -> bytes:
+    """With the points of its paths to a hundredth of a printer's point."""
+    return re.sub(rb'(?<= d=")[^"]*', lambda path: re.sub(rb"(\.\d\d)\d+| (?=\n)", rb"\1", path[0]), svg)
+
+
+def _in_few_colours(figure: Any) -> bytes:
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from PIL import Image
+
+    canvas, out = FigureCanvasAgg(figure), io.BytesIO()
+    figure.set_dpi(140)
+    with _in_style():
+        canvas.draw()
+    image = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
+    image.quantize(96, Image.Quantize.FASTOCTREE).save(out, "png")
+    return out.getvalue()
 
 
 def _saved(figure: Any, kind: str, dpi: int) -> bytes:

@@ -15,7 +15,7 @@ from calib.calibration.predictive import as_recorded, quantiles
 from calib.core.arrays import generator, spread_out
 from calib.core.errors import listed
 from calib.core.records import Array, Chart, Exhibit, Series
-from calib.reporting.drawing import COLOURS, GREY, Picture, grid_of_axes, logarithmic
+from calib.reporting.drawing import COLOURS, GREY, Picture, as_picture, grid_of_axes, logarithmic
 from calib.validation.own_scatter import adds_scatter
 from calib.validation.residual_checks import residuals
 from calib.validation.validation import Validation
@@ -28,12 +28,13 @@ def of_fit(fit: Fit) -> Iterator[Exhibit | Picture]:
         with np.errstate(all="ignore"):
             own = list(fit.definition.exhibits(fit.table, fit.thinned(600)))
         yield from own
-        yield from _predictive_checks(fit)
+        yield from (as_picture(chart, is_diagnostic=True) for chart in _predictive_checks(fit))
         yield Picture(
             "Residuals",
             "Quantile residuals, which are standard normal and without pattern if the model is right.",
             partial(_residuals, fit),
-            True,
+            is_wide=True,
+            is_diagnostic=True,
         )
     about_priors = (
         "Dashed is the prior, scaled to fit the panel. Where it is flat under the posterior, the data decide."
@@ -42,15 +43,22 @@ def of_fit(fit: Fit) -> Iterator[Exhibit | Picture]:
         "Prior and posterior" if fit.definition.has_priors else "Posterior",
         about_priors if fit.definition.has_priors else "",
         partial(_marginals, fit),
-        True,
+        is_wide=True,
+        is_diagnostic=bool(fit.table.rows),
     )
     if len(fit.free) > 1:
         yield Picture(
             "Joint posterior",
             "With the correlation of each pair. Propagation keeps these dependences.",
             partial(_pairs, fit),
+            is_diagnostic=True,
         )
-    yield Picture("Traces", "One colour for each chain. They should overlap, without drift.", partial(_traces, fit))
+    yield Picture(
+        "Traces",
+        "One colour for each chain. They should overlap, without drift.",
+        partial(_traces, fit),
+        is_diagnostic=True,
+    )
 
 
 def _data_with_bands(fit: Fit) -> Chart:
@@ -66,7 +74,8 @@ def _data_with_bands(fit: Fit) -> Chart:
     )
     censored = model.prepare(fit.table).get("censor", np.zeros(len(x))) != 0
     series = []
-    few = fit if model.has_cheap_density else replace(fit, draws={name: x.T for name, x in fit.thinned(150).items()})
+    count = 1000 if model.has_cheap_density else 150
+    few = replace(fit, draws={name: x.T for name, x in fit.thinned(count).items()})
     for colour, level in enumerate(levels):
         own = nearest == colour
         grid = span(x[own], 30)
@@ -156,7 +165,7 @@ def _residuals(fit: Fit) -> Any:
     (scores, varying), rows = residuals(fit), fit.definition.observations(fit.table)
     shown = spread_out(len(scores), 3000)
     inputs = dict(list(varying.items())[:4]) or {"result": np.arange(1, len(scores) + 1)}
-    figure, (panels,) = grid_of_axes(1, len(inputs), 11, 2.5)
+    figure, (panels,) = grid_of_axes(1, len(inputs), 11, 2.5, 0.6)
     for axes, (name, x) in zip(panels, inputs.items(), strict=True):
         axes.plot(x[shown], scores[shown], "o", markersize=3, alpha=0.7, color=COLOURS[0], rasterized=len(shown) > 500)
         axes.axhline(0, color=GREY, linewidth=0.8)
@@ -184,9 +193,9 @@ def _marginals(fit: Fit) -> Any:
     names = fit.free[:20]
     columns = min(len(names), 5 if len(names) in (5, 9, 10) else 4)
     rows = -(-len(names) // columns)
-    figure, panels = grid_of_axes(rows, columns, 10, 2.0 * rows + 0.2)
-    for axes in panels.flat[len(names) :]:
-        axes.remove()
+    figure, panels = grid_of_axes(
+        rows, columns, 10, 1.9 * rows + 0.2, 0.25, (0.35, 0.55), lambda row, column: row * columns + column < len(names)
+    )
     for axes, name in zip(panels.flat, names, strict=False):
         (draws, label, is_log), prior = _on_scale(fit, name), fit.distributions[name]
         low, high = np.quantile(draws, [0.001, 0.999])
@@ -209,11 +218,10 @@ def _marginals(fit: Fit) -> Any:
 
 def _pairs(fit: Fit) -> Any:
     scaled = [_on_scale(fit, name) for name in fit.free[:5]]
-    count, shown = len(scaled) - 1, spread_out(fit.count, 1500)
-    figure, panels = grid_of_axes(count, count, 5.4, 4.6)
+    count, shown = len(scaled) - 1, spread_out(fit.count, 1200)
+    figure, panels = grid_of_axes(count, count, 5.4, 4.6, 0.75, (0.15, 0.15), lambda row, column: column <= row)
     for (row, column), axes in np.ndenumerate(panels):
-        if column > row:
-            axes.remove()
+        if axes is None:
             continue
         (x, x_label, _), (y, y_label, _) = scaled[column], scaled[row + 1]
         axes.plot(x.ravel()[shown], y.ravel()[shown], ".", markersize=1.5, alpha=0.4, color=COLOURS[0], rasterized=True)
@@ -236,14 +244,15 @@ def _pairs(fit: Fit) -> Any:
 
 def _traces(fit: Fit) -> Any:
     names = sorted(fit.free, key=lambda name: fit.nodes[name]["ess_bulk"] or 0)[:6]  # the slowest to mix
-    figure, panels = grid_of_axes(len(names), 1, 5.4, 4.6)
+    figure, panels = grid_of_axes(len(names), 1, 5.4, 4.6, 1.5, (0.0, 0.18))
     for axes, name in zip(panels.flat, [name for name in fit.free if name in names], strict=True):
         draws, label, _ = _on_scale(fit, name)
-        shown = spread_out(draws.shape[1], 500)
+        shown = spread_out(draws.shape[1], 250)
         for chain, colour in zip(draws, COLOURS, strict=False):
             axes.plot(shown, chain[shown], linewidth=0.4, alpha=0.7, color=colour, rasterized=True)
         axes.set_ylabel(label, rotation=0, ha="right", va="center", fontsize=8)
-        axes.tick_params(labelbottom=False)
+        axes.locator_params(nbins=3)
+        axes.tick_params(labelbottom=False, labelsize=8)
     axes.tick_params(labelbottom=True)
     axes.set_xlabel("Draw")
     return figure

@@ -1,19 +1,23 @@
 """The report, one HTML file that works offline; and a result's card in a notebook."""
 
-import base64
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from calib.core import progress
 from calib.core.errors import InputError
-from calib.core.records import Finding, Sheet, figure
+from calib.core.records import Finding
 from calib.core.results import Results
 from calib.core.writing import write_whole
-from calib.reporting.contents import Contents, sections
-from calib.reporting.drawing import Picture, rendered
-from calib.reporting.sheets import cell, heads
-from calib.reporting.summary import answers, cautions, marks_of, without_repeats
+from calib.reporting import opening
+from calib.reporting.chain import Link, chain
+from calib.reporting.contents import Contents
+from calib.reporting.digits import as_quoted
+from calib.reporting.drawing import Picture, embedded
+from calib.reporting.readable import Readable
+from calib.reporting.summary import cautions, marks_of, tally, without_repeats
 
 _ORDER = {"fail": 0, "warn": 1, "pass": 2}
 _MOST_ROWS = 16
@@ -23,32 +27,63 @@ def stamp_for(results: Results, status: str) -> str:
     return ", ".join(marks_of(results["synthetic"], status))
 
 
+@dataclass(frozen=True)
+class _Opening:
+    answer: opening.Answer
+    status: str
+    picture: Picture | None
+    inputs: Readable | None
+
+
 def render(contents: Contents) -> str:
     progress.tell("Drawing the report")
-    results, parts = contents.results, list(sections(contents))
-    total, done = sum(len(section.pictures) for section in parts), 0
+    results, links, findings = contents.results, chain(contents), _worst_first(contents.findings)
+    total, done = sum(len(link.section.pictures) for link in links), 0
 
     def image(picture: Picture, status: str) -> str:
         nonlocal done
         progress.tell("Drawing the report", (done := done + 1) / total)
-        return (
-            "data:image/svg+xml;base64,"
-            + base64.b64encode(rendered(picture, "svg", stamp_for(results, status))).decode()
-        )
+        return embedded(picture, stamp_for(results, status))
 
-    inputs = Sheet("Inputs", [{"file": file, "SHA-256": sha256} for file, sha256 in contents.inputs.items()])
+    by_key = {link.section.key: link for link in links}
+    openings = [_opening(answer, by_key[answer.key]) for answer in opening.answers(results) if answer.key in by_key]
     return _template("report.html.j2").render(
         results=results,
+        verdict=opening.verdict(findings, results["status"]),
+        tally=tally(findings),
         cautions=list(cautions(results, contents.findings)),
-        answers=list(answers(results)),
-        findings=_worst_first(contents.findings),
-        sections=parts,
-        inputs=inputs,
+        openings=openings,
+        in_opening=[one.picture for one in openings],
+        findings=findings,
+        chain=links,
+        provenance=[table for table in _provenance(contents) if table.rows],
+        footer=_footer(contents),
         image=image,
-        heads=heads,
-        cell=cell,
-        figure=figure,
+        as_quoted=as_quoted,
     )
+
+
+def _opening(answer: opening.Answer, link: Link) -> _Opening:
+    return _Opening(answer, link.section.status, link.pictures[0] if link.pictures else None, link.inputs)
+
+
+def _provenance(contents: Contents) -> Iterator[Readable]:
+    results = contents.results
+    seeds = [["The study", str(results["seed"])]]
+    seeds += [[f"Fit: {name}", str(fit["sampling"].get("seed", "–"))] for name, fit in results["fits"].items()]
+    seeds += [[f"Reliability: {name}", str(risk["seed"])] for name, risk in results["reliability"].items()]
+    versions = results["versions"]
+    yield Readable("Versions", ["Program", "Version"], list(versions.items()), [True, True])
+    yield Readable("Seeds", ["Step", "Seed"], seeds, [True, False])
+    caption = "`calib audit RUN` checks these, and with --rerun repeats the run from its own copies."
+    yield Readable("Stored files", ["File", "SHA-256"], list(contents.hashes.items()), [True, True], caption)
+
+
+def _footer(contents: Contents) -> str:
+    """On every printed page, so that a loose sheet can be traced to its run."""
+    of_results = re.sub(r"\W", "", contents.hashes.get("results.json", ""))[:16]
+    marks = [*marks_of(contents.results["synthetic"], contents.results["status"])]
+    return ", ".join(["calib", *([f"results {of_results}"] if of_results else []), *marks])
 
 
 def write_page(path: Path, contents: Contents) -> Path:
@@ -60,17 +95,16 @@ def write_page(path: Path, contents: Contents) -> Path:
     return path
 
 
-def card(results: Results, findings: Sequence[Finding], tables: Sequence[Sheet], is_named: bool) -> str:
+def card(results: Results, findings: Sequence[Finding], tables: Sequence[Readable], is_named: bool) -> str:
     """A few lines for a notebook: the answer, its table, and what was found."""
     return _template("card.html.j2").render(
         results=results,
         cautions=list(cautions(results, findings)),
-        answers=list(answers(results, is_named)),
+        answers=opening.answers(results),
+        is_named=is_named,
         findings=[finding for finding in _worst_first(findings) if finding.level != "pass"],
         tables=tables,
         most_rows=_MOST_ROWS,
-        heads=heads,
-        cell=cell,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from calib.calibration.charts import axis
 from calib.core.records import Array, Chart, Row, Series
 from calib.core.results import PlanRecord, RiskRecord, SobolIndex
+from calib.reporting.digits import share
 from calib.reporting.drawing import COLOURS, Picture, grid_of_axes
 
 
@@ -23,7 +24,7 @@ def of_risk(record: RiskRecord) -> Iterator[Chart | Picture]:
         removable = sensitivity["removable_by_testing"]
         caption = f"Shares of the variance of {sensitivity['of']}."
         if removable > 0:
-            caption += f" More testing could remove at most {removable:.0%}; the rest is variability."
+            caption += f" More testing could remove at most {share(removable)}; the rest is variability."
         yield Picture("Sobol indices", caption, partial(_indices, sensitivity["indices"][:12]))
 
 
@@ -51,10 +52,9 @@ def failure_curve(record: RiskRecord) -> Chart:
     for colour, method in enumerate(others, 2):
         rows = [row for row in record["methods"] if row["method"] == method and not row["is_upper_bound"]]
         series.append(Series("dashed", _column(rows, "at"), _column(rows, "pf"), method, colour))
-    caption = (
-        "The band is over knowledge alone. Far in the tail the mean can lie above it, because rare values of "
-        "the parameters carry most of the risk."
-    )
+    caption = "The band is the doubt about the parameters."
+    if np.any(pf > _column(points, "pf_high")):
+        caption += " Far in the tail the probability lies above it, because rare values of them carry most of the risk."
     return Chart(
         "Failure curve",
         f"Life [{record['at_unit']}]",
@@ -66,7 +66,7 @@ def failure_curve(record: RiskRecord) -> Chart:
 
 
 def _indices(rows: list[SobolIndex]) -> Any:
-    figure, ((axes,),) = grid_of_axes(1, 1, 5.4, 3.7)
+    figure, ((axes,),) = grid_of_axes(1, 1, 5.4, 3.7, 0.3 + 0.07 * max(len(row["input"][:40]) for row in rows))
     places = -np.arange(len(rows))
     axes.barh(places + 0.2, _column(rows, "first_order"), 0.38, color=COLOURS[0], label="Alone")
     axes.barh(places - 0.2, _column(rows, "total"), 0.38, color=COLOURS[5], label="With interactions")

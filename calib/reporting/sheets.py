@@ -30,18 +30,16 @@ _FIT_KEYS = {*FitRecord.__required_keys__, "stress_kind", "how_read"}
 _RISK_KEYS = {*RiskRecord.__annotations__, "elements"}
 _OF_INSPECTION = ("pf_without", "pf_if_independent", "pf_if_persistent", "hazard", "hazard_high", "hazard_without")
 _CAPTIONS = {
-    "design_lives": (
-        "At least the share `survival` outlasts the design life, with the stated credibility. Stress is in MPa, unless "
-        "a stress_unit is given."
-    ),
-    "levels": "Posterior medians beside the maximum likelihood (ml) and median-rank estimates. Under a fixed "
-    "shape, scale_lower is the classical bound at the fit's credibility.",
+    "design_lives": "At least the stated share of parts outlasts the design life, with the stated credibility.",
+    "levels": "Posterior medians beside the maximum likelihood and median-rank estimates. Under a fixed shape, the "
+    "lower bound is the classical one at the fit's credibility.",
     "quantiles": "The value with each probability below it, and its 90% credible interval.",
-    "moved": "The shift is in earlier standard deviations; narrowed_to is the new standard deviation over the old.",
+    "moved": "Both the shift and the new standard deviation are against the earlier standard deviation.",
     "return_levels": (
         "The size that one block (for peaks, one defect) in so many exceeds, with its 90% credible interval."
     ),
 }
+FURTHER, IN_WORKING_UNITS = "Further results, in working units", "Inputs, in working units"
 type Tables = tuple[list[Sheet], list[Sheet]]
 
 
@@ -94,7 +92,7 @@ def _further(record: Row, usual: Container[str]) -> Iterator[Sheet]:
             yield Sheet(key.replace("_", " ").capitalize(), value, _CAPTIONS.get(key, ""))
         else:
             rest[key] = value
-    yield _pairs("Further results, in working units", rest)
+    yield _pairs(FURTHER, rest)
 
 
 def _filled(*groups: Sequence[Sheet]) -> Tables:
@@ -127,7 +125,7 @@ def of_validation(record: ValidationRecord) -> Tables:
     )
     outside = sum(not family["inside_posterior"] for family in record["families"])
     caption = (
-        f"Ranked by rms, which joins bias and spread of ln(true/predicted). {outside} of "
+        f"Ranked by the root mean square of ln(true/predicted). {outside} of "
         f"{len(record['families'])} lie outside the 95% region of the joint posterior."
     )
     return _filled(
@@ -138,17 +136,16 @@ def of_validation(record: ValidationRecord) -> Tables:
 
 def of_comparison(record: ComparisonRecord) -> list[Sheet]:
     caption = (
-        "Higher elpd and lower DIC are better. A fit that is behind by less than twice the error of that gap is "
-        "not clearly worse."
+        "A higher score (elpd) and a lower DIC are better. A fit that is behind by less than twice the error of that "
+        "gap is not clearly worse."
     )
     return [Sheet("Ranking", record["ranking"], caption)]
 
 
 def of_plan(record: PlanRecord) -> Tables:
     levels = (
-        "True lives exceed lower_bound with the stated confidence. error_log is a share of ln N, as in the "
-        f"paper; error_life is a share of the life, and specimens_needed brings it to {record['target']:.0%}. "
-        f"Units: life {record.get('life_unit', 'cycle')}, stress {record.get('stress_unit', 'MPa') or '1'}."
+        "True lives exceed the lower bound with the stated confidence. The error of ln N is the paper's. The specimens "
+        f"needed would bring the error of the life to {record['target']:.0%}."
     )
     narrowing = (
         f"The expected standard deviation of ln design life ({record['survival']:.10g} survival) after more "
@@ -178,10 +175,10 @@ def of_risk(record: RiskRecord) -> Tables:
         for row in record.get("methods", [])
     ]
     about_curve = (
-        "pf averages over knowledge and variability. pf_low to pf_high is its 90% band over knowledge alone; pf_error "
-        "is numerical, and covers the finite number of posterior draws."
+        "The probability averages over doubt about the parameters and variability between parts. Its band is over that "
+        "doubt alone. The numerical error covers the finite number of posterior draws too."
     )
-    about_targets = "life is where pf reaches the target, and life_lower where pf_high does. life_safe is the shorter."
+    about_targets = "The safe life is the shorter of the other two."
     main = [
         Sheet("Failure probability", curve, about_curve),
         Sheet("Each way to fail", list(_endings(record)), "The first event counts, so they add up to the whole."),
@@ -233,7 +230,7 @@ def _or_bound(one: EndingRecord) -> object:
 def _of_inspection(record: RiskRecord) -> Iterator[Sheet]:
     unit, points = record["at_unit"], record["curve"]
     keys = [key for key in _OF_INSPECTION if any(key in point for point in points)]
-    caption = "`without` is with no further inspection, and `if` under each assumption about misses."
+    caption = "Failure probabilities under other assumptions."
     if span := record.get("hazard_per"):
         caption += f" The hazard is of failure in the {figure(span)} {unit} before, given survival until then."
     rows = [_timed(record, point) | {key: point.get(key) for key in keys} for point in points if keys]
@@ -242,7 +239,7 @@ def _of_inspection(record: RiskRecord) -> Iterator[Sheet]:
     repair = "replaced by a new one" if record.get("repair") == "renew" else "taken out of service"
     yield Sheet("Inspections to come", planned, f"The chance of a find, with its 90% band. The part is then {repair}.")
     seen = [_timed(record, row, "result", "size", "chance") for row in record.get("seen", [])]
-    yield Sheet("Seen so far", seen, "With the chance that the model gave each result. Sizes are in metres.")
+    yield Sheet("Seen so far", seen, "Each chance allows for the results before it.")
     left = [record["remaining_life"]] if "remaining_life" in record else []
     yield Sheet(f"Remaining life [{unit}]", left, "From the last result, with no further inspection.")
     caption = "By how much each is expected to narrow the band of the last probability, on a logarithmic scale."
@@ -257,7 +254,7 @@ def _details_of_risk(record: RiskRecord) -> Iterator[Sheet]:
         "scatter": record["scatter"],
         "bias corrected": record["bias_corrected"],
     }
-    yield _pairs("Inputs, in working units", record["inputs"])
+    yield _pairs(IN_WORKING_UNITS, record["inputs"])
     yield _pairs("Settings", {**record["options"], **choices})
     yield Sheet("Scatter that is left out", record.get("scatter_left_out", []))
     designed = [point for point in record["curve"] if "design_point" in point]

@@ -1,5 +1,6 @@
 """The answer in a few plain sentences."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from calib.core.errors import listed
@@ -7,13 +8,16 @@ from calib.core.records import OK, Finding, figure
 from calib.core.results import (
     ComparisonRecord,
     CurvePoint,
+    EndingRecord,
     FitRecord,
+    Node,
     PlanRecord,
     Results,
     RiskRecord,
     TargetRecord,
     ValidationRecord,
 )
+from calib.reporting.digits import band_edge, estimate, probability, share, significant
 
 
 def without_repeats(findings: Sequence[Finding]) -> list[Finding]:
@@ -48,105 +52,125 @@ def cautions(results: Results, findings: Sequence[Finding]) -> Iterator[str]:
         yield results["note"]
 
 
-def answers(results: Results, is_named: bool = True) -> Iterator[str]:
-    """A paragraph for each step, which starts with its name if `is_named`."""
-    risks = results["reliability"].values()
-    biased = [risk for risk in risks if risk["bias_corrected"]]
-    corrected = {fit for risk in biased for fit in risk.get("corrected_by", risk.get("uses", {}).values())}
-    paragraphs = [(name, _about_risk(risk)) for name, risk in results["reliability"].items()]
-    paragraphs += [(name, _about_comparison(record)) for name, record in results["comparisons"].items()]
-    paragraphs += [(name, _about_plan(record)) for name, record in results["plans"].items()]
-    paragraphs += [
-        (name, _about_validation(record, name in corrected)) for name, record in results["validations"].items()
-    ]
-    used = [name for name in results["fits"] if risks and name in corrected]
-    paragraphs += [(name, _about_tests(results["fits"][name])) for name in used]
+def tally(findings: Sequence[Finding]) -> str:
+    words = {"fail": ("failure", "failures"), "warn": ("warning", "warnings"), "pass": ("pass", "passes")}
+    counts = Counter[str](finding.level for finding in findings)
+    return listed(f"{counts[level]} {names[counts[level] != 1]}" for level, names in words.items() if counts[level])
+
+
+def plural(unit: str) -> str:
+    if unit in ("cycle", "day", "year", "week", "month", "hour"):
+        return f"{unit}s"
+    return "passes" if unit == "pass" else unit
+
+
+def corrected_by(risk: RiskRecord) -> list[str]:
+    """The fits whose bias it carries."""
+    return risk.get("corrected_by", [*risk.get("uses", {}).values()]) if risk["bias_corrected"] else []
+
+
+def paragraphs(results: Results) -> Iterator[str]:
+    """A paragraph for each step, which starts with its name."""
+    risks = results["reliability"]
+    corrected = {fit for risk in risks.values() for fit in corrected_by(risk)}
+    included = "The failure probability includes this correction."
+    every = [(name, [*about_risk(risk), *about_doubt(risk)]) for name, risk in risks.items()]
+    every += [(name, [*about_comparison(record)]) for name, record in results["comparisons"].items()]
+    every += [(name, [*about_plan(record)]) for name, record in results["plans"].items()]
+    biases = [(name, [*about_validation(record)]) for name, record in results["validations"].items()]
+    biases += [(name, [*about_tests(record)]) for name, record in results["fits"].items() if name in corrected]
+    every += [(name, [*said, included] if said and name in corrected else said) for name, said in biases]
     if not risks:
-        paragraphs += [(name, _about_fit(record)) for name, record in results["fits"].items()]
-    for name, sentences in paragraphs:
-        if text := " ".join(sentences):
-            yield f"{name}: {text}" if is_named else text[0].upper() + text[1:]
+        every += [(name, [*about_fit(record)]) for name, record in results["fits"].items()]
+    return (f"{name}: {' '.join(sentences)}" for name, sentences in every if sentences)
 
 
-def _about_comparison(record: ComparisonRecord) -> Iterator[str]:
+def about_comparison(record: ComparisonRecord) -> Iterator[str]:
     first, second = record["ranking"][:2]
     behind, error = second.get("loo_behind"), second.get("loo_behind_error")
     if first.get("rank") and behind is not None:
         how = "clearly" if error and behind > 2 * error else "but not clearly"
-        gap = f"{figure(behind, 3)} ± {figure(error, 2)}"
-        yield f"{first['fit']} predicts best, {how} ahead of {second['fit']} (by {gap} in elpd)."
+        gap = f"{behind:,.1f} ± {error:,.1f}" if error else f"{behind:,.1f}"
+        yield f"The fit “{first['fit']}” predicts best, {how} ahead of “{second['fit']}” (by {gap} in its score)."
 
 
-def _about_validation(record: ValidationRecord, is_used: bool) -> Iterator[str]:
+def _times_predicted(factor: Node) -> str:
+    low, median, high = (estimate(x, factor["sd"]) for x in (factor["q2.5"], factor["median"], factor["q97.5"]))
+    return f"{median} times the predicted (95% of cases between {low} and {high})"
+
+
+def about_validation(record: ValidationRecord) -> Iterator[str]:
     if factor := record["parameters"].get("F_m"):
-        low, median, high = (figure(x, 3) for x in (factor["q2.5"], factor["median"], factor["q97.5"]))
         yield (
-            f"on {record['rows']:,} held-out results the true {record['quantity']} is {median} times the predicted "
-            f"(95% of cases between {low} and {high}), and {record['coverage_90']:.0%} lie inside the 90% predictive "
-            "interval."
+            f"On {record['rows']:,} held-out results the true {record['quantity']} is {_times_predicted(factor)}, and "
+            f"{share(record['coverage_90'])} lie inside the 90% predictive interval."
         )
-        if is_used:
-            yield "The failure probability includes this correction."
 
 
-def _about_tests(record: FitRecord) -> Iterator[str]:
+def about_tests(record: FitRecord) -> Iterator[str]:
     if "tests" in record:
-        low, median, high = (figure(record["parameters"]["F_m"][x], 3) for x in ("q2.5", "median", "q97.5"))
-        yield (
-            f"in {record['rows']:,} tests of parts the true life is {median} times the predicted (95% of cases between "
-            f"{low} and {high}). The failure probability includes this correction."
-        )
+        yield f"In {record['rows']:,} tests of parts the true life is {_times_predicted(record['parameters']['F_m'])}."
 
 
-def _about_fit(record: FitRecord) -> Iterator[str]:
+def about_fit(record: FitRecord) -> Iterator[str]:
     if "update" in record:
         yield f"The new data {'agree' if record['update']['agrees'] else 'do not agree'} with the earlier prediction."
     values = (
-        f"{name} = {figure(node['median'])} {node['unit']}".strip() for name, node in record["parameters"].items()
+        f"{name} = {estimate(node['median'], node['sd'])} {node['unit']}".strip()
+        for name, node in record["parameters"].items()
     )
     rows = f" on {record['rows']:,} rows" if record["rows"] else ""
     yield f"The {record['model']} model{rows} gives posterior medians {listed(values, 6)}."
 
 
-def _about_risk(record: RiskRecord) -> Iterator[str]:
-    unit, points, life = record["at_unit"] or "", record["curve"], record["life"]
-    if unit in ("cycle", "day", "year", "week", "month", "hour"):
-        unit += "s"
-    unit = "passes" if unit == "pass" else unit
+def about_risk(record: RiskRecord) -> Iterator[str]:
+    unit, points = plural(record["at_unit"] or ""), record["curve"]
     yield from _decision(record, unit)
     if parts := record.get("parts"):
         worst = parts[0]["part"] or f"that on line {parts[0]['line']}"
-        yield f"Of {len(parts):,} parts, {worst} has the most risk: {figure(parts[0]['pf'], 3)}."
+        yield f"Of {len(parts):,} parts, {worst} has the most risk: {band_edge(parts[0]['pf'])}."
         yield "What follows is for the whole line."
-    for point in points if len(points) == 1 else (points[0], points[-1]):
+    for target in record.get("targets", []):
+        yield _about_target(target, unit)
+    of_life = [*_about_life(record, unit)]
+    yield from of_life if spans_life(record) else ()
+    for point in points if len(points) == 1 else (points[-1], points[0]):
         yield from _about_point(point, unit)
-    if ways := [
-        f"{ending} {'below ' if one['is_upper_bound'] else ''}{figure(one['pf'], 3)}"
-        for ending, one in points[-1].get("endings", {}).items()
-    ]:
-        yield f"Of that: {listed(ways)}."
-    if (without := points[-1].get("pf_without")) is not None:
-        yield f"Without further inspection it would be {figure(without, 3)}."
-    if (left := record.get("remaining_life")) and left["median"] is not None:
-        median, early = figure(left["median"], 3), figure(left["q5"], 3)
+        if point is points[-1]:
+            yield from _about_last_point(point)
+    yield from () if spans_life(record) else of_life
+
+
+def spans_life(record: RiskRecord) -> bool:
+    """Then its last probability is only where the curve happens to stop, and the life is the answer."""
+    points, life = record["curve"], record["life"]
+    return bool(life and life["median"] and len(points) > 1 and (points[-1]["pf"] or 0) > 0.5 and "seen" not in record)
+
+
+def _about_life(record: RiskRecord, unit: str) -> Iterator[str]:
+    life, left = record["life"], record.get("remaining_life")
+    if left and left["median"] is not None:
+        median, early = significant(left["median"]), significant(left["q5"])
         yield f"Uninspected, the median remaining life is {median} {unit}, and 5% of such parts fail within {early}."
     elif life and life["median"] is not None:
         start = "Uninspected, the" if "inspections" in record else "The"
-        early = f", and 5% of parts fail by {figure(life['q5'], 3)}" if life["sd_log"] else ""
-        yield f"{start} median life is {figure(life['median'], 3)} {unit}{early}."
+        early = f", and 5% of parts fail by {significant(life['q5'])}" if life["sd_log"] else ""
+        yield f"{start} median life is {significant(life['median'])} {unit}{early}."
     if life and life["never_fails"]:
-        yield f"{life['never_fails']:.1%} of parts never fail."
-    for target in record.get("targets", []):
-        yield _about_target(target, unit)
+        yield f"{share(life['never_fails'])} of parts never fail."
+
+
+def about_doubt(record: RiskRecord) -> Iterator[str]:
+    unit = plural(record["at_unit"] or "")
     if (tests := record.get("next_tests")) and tests[0]["narrowed_by"] > 0.02:
-        yield f"The band would narrow most, by {tests[0]['narrowed_by']:.0%}, with {tests[0]['test']}."
+        yield f"The band would narrow most, by {share(tests[0]['narrowed_by'])}, with {tests[0]['test']}."
     if doubt := record.get("doubt"):
-        when = f"At {figure(doubt['at'], 3)} {unit} the" if unit else "The"
+        when = f"At {significant(doubt['at'])} {unit} the" if unit else "The"
         yield f"{when} risk comes mostly from doubt about the parameters, above all {doubt['in_words']}."
         yield "More tests are the remedy."
     if (sensitivity := record.get("sensitivity")) and record.get("uses"):
-        share = sensitivity["removable_by_testing"]
-        yield f"More testing could remove up to {share:.0%} of the variance of {sensitivity['of']}."
+        removable = share(sensitivity["removable_by_testing"])
+        yield f"More testing could remove up to {removable} of the variance of {sensitivity['of']}."
 
 
 def _decision(record: RiskRecord, unit: str) -> Iterator[str]:
@@ -164,11 +188,13 @@ def _decision(record: RiskRecord, unit: str) -> Iterator[str]:
         if best is None:
             yield f"No schedule keeps {aim}."
             return
-        yield f"To keep {aim}, {told(best)}. The failure probability that remains is {figure(schedule['pf'], 3)}."
+        yield f"To keep {aim}, {told(best)}."
+        error = next((point["pf_error"] for point in record["curve"] if point["pf"] == schedule["pf"]), None)
+        yield f"The failure probability that remains is {probability(schedule['pf'], error)}."
         if safe is None:
             yield "No schedule keeps the upper edge of the credible band within it."
         elif safe != best:
-            left = figure(schedule["pf_safe"], 3)
+            left = band_edge(schedule["pf_safe"])
             yield f"For the upper edge of the credible band too, {told(safe)}; {left} then remains."
     elif planned := record.get("inspections"):
         yield f"The plan is to {told([row['at'] for row in planned])}."
@@ -183,12 +209,24 @@ def _about_point(point: CurvePoint, unit: str) -> Iterator[str]:
     elif point["is_upper_bound"]:
         yield f"{start} is below {figure(point['pf'], 2)}; no failure was seen."
     elif point["pf_low"] == point["pf_high"]:
-        yield f"{start} is {figure(point['pf'], 3)}."
+        yield f"{start} is {probability(point['pf'], point['pf_error'])}."
     else:
-        band = f"90% credible band {figure(point['pf_low'], 2)} to {figure(point['pf_high'], 2)}"
-        yield f"{start} is {figure(point['pf'], 3)} ({band})."
+        band = f"90% credible band {band_edge(point['pf_low'])} to {band_edge(point['pf_high'])}"
+        yield f"{start} is {probability(point['pf'], point['pf_error'])} ({band})."
     if point["pf"] and point.get("error_from_draws", 0) > 0.1:
-        yield f"That rests on few of the posterior's draws, and is uncertain by {figure(point['pf_error'], 2)}."
+        yield f"That rests on few of the posterior's draws, and is uncertain by {significant(point['pf_error'], 2)}."
+
+
+def _about_last_point(point: CurvePoint) -> Iterator[str]:
+    ways = [f"{ending} {_ending(one)}" for ending, one in point.get("endings", {}).items()]
+    if ways:
+        yield f"Of that: {listed(ways)}."
+    if (without := point.get("pf_without")) not in (None, point["pf"]):
+        yield f"Without further inspection it would be {probability(without)}."
+
+
+def _ending(one: EndingRecord) -> str:
+    return f"below {figure(one['pf'], 2)}" if one["is_upper_bound"] else probability(one["pf"], one["pf_error"])
 
 
 def _about_target(target: TargetRecord, unit: str) -> str:
@@ -196,16 +234,16 @@ def _about_target(target: TargetRecord, unit: str) -> str:
     if life is None:
         return f"No life is given for a probability of {target['pf']:g}; the findings say why."
     if lower is None or lower == life:
-        return f"The probability reaches {target['pf']:g} at {figure(life, 3)} {unit}."
+        return f"The probability reaches {target['pf']:g} at {significant(life)} {unit}."
     other = (
-        f"the band's upper edge reaches it at {figure(lower, 3)}"
+        f"the band's upper edge reaches it at {significant(lower)}"
         if life < lower
-        else f"that is on the band's upper edge, and the mean reaches it at {figure(life, 3)}"
+        else f"that is on the band's upper edge, and the mean reaches it at {significant(life)}"
     )
-    return f"The safe life for a probability of {target['pf']:g} is {figure(min(life, lower), 3)} {unit}; {other}."
+    return f"The safe life for a probability of {target['pf']:g} is {significant(min(life, lower))} {unit}; {other}."
 
 
-def _about_plan(record: PlanRecord) -> Iterator[str]:
+def about_plan(record: PlanRecord) -> Iterator[str]:
     if levels := [row for row in record["levels"] if row["specimens_needed"]]:
         worst = max(levels, key=lambda row: row["error_life"] or 0)
         enough = sum(row["specimens"] >= (row["specimens_needed"] or 0) for row in levels)
@@ -213,9 +251,8 @@ def _about_plan(record: PlanRecord) -> Iterator[str]:
             f"{enough} of {len(levels)} combinations of level, probability and confidence are within "
             f"the target error of {record['target']:.0%}."
         )
-        yield (
-            f"The largest error is {worst['error_life']:.0%} of the life, which is {worst['error_log']:.1%} of ln N."
-        )
+        of_life, of_log = share(worst["error_life"] or 0), share(worst["error_log"] or 0)
+        yield f"The largest error is {of_life} of the life, which is {of_log} of ln N."
     if not record["levels"]:
         yield "No level has a stepwise error, which needs two different failures or a fixed Weibull shape."
     if len(levels) < len(record["levels"]):
@@ -225,5 +262,5 @@ def _about_plan(record: PlanRecord) -> Iterator[str]:
         where = f" at {figure(best['stress'])} {record.get('stress_unit', 'MPa')}".rstrip() if "stress" in best else ""
         yield (
             f"{best['more_specimens']} more specimens{where} would narrow the design life most, by "
-            f"{best['narrowed_by']:.0%}."
+            f"{share(best['narrowed_by'])}."
         )

@@ -10,14 +10,16 @@ from typing import Any, cast
 from calib.calibration.fit import Fit
 from calib.core.cache import versions
 from calib.core.errors import unknown
-from calib.core.records import Finding, Sheet, plain
+from calib.core.records import Finding, plain
 from calib.core.results import Results
 from calib.core.version import FORMAT
 from calib.reliability.result import Risk
 from calib.reporting import sheets
+from calib.reporting.chain import context_of
 from calib.reporting.contents import Contents, sections
 from calib.reporting.drawing import Picture, styled
 from calib.reporting.page import card, stamp_for, write_page
+from calib.reporting.readable import Readable, readable
 from calib.validation.audit import audit_fit, unvalidated
 from calib.validation.validation import Used, Validation, fit_of
 
@@ -83,7 +85,7 @@ def view_of(result: Used | Risk) -> View:
         fits = {name: fit_of(source) for name, source in used.items()}
         validations = {name: source for name, source in used.items() if isinstance(source, Validation)}
         findings = list(dict.fromkeys(_audit(risk, used))) if is_audited else []
-        return Contents(results, fits, validations, {_RISK: risk.exhibits} if risk else {}, findings, {})
+        return Contents(results, fits, validations, {_RISK: risk.shown} if risk else {}, findings, {})
 
     if isinstance(result, Risk):
         return View(_without(results, "fits", "validations"), contents, result.findings, own)
@@ -105,13 +107,15 @@ def _findings_if_slow(result: Used) -> list[Finding] | None:
     return list(dict.fromkeys([*fit.findings, *result.findings, note]))
 
 
-def _short_tables(results: Results) -> list[Sheet]:
+def _short_tables(results: Results) -> list[Readable]:
     """The first table of each of the last steps, which hold the answer."""
-    tables = {name: sheets.of_risk(record)[0] for name, record in results["reliability"].items()}
-    tables = tables or {name: sheets.of_validation(record)[0] for name, record in results["validations"].items()}
-    tables = tables or {name: sheets.of_fit(record)[0] for name, record in results["fits"].items()}
+    tables = {f"reliability-{name}": sheets.of_risk(record)[0] for name, record in results["reliability"].items()}
+    tables = tables or {f"validation-{name}": sheets.of_validation(x)[0] for name, x in results["validations"].items()}
+    tables = tables or {f"fit-{name}": sheets.of_fit(record)[0] for name, record in results["fits"].items()}
+    worded = {key: readable(own[0], context_of(key, results), may_turn=False) for key, own in tables.items()}
     return [
-        replace(own[0], title=f"{own[0].title}: {name}") if len(tables) > 1 else own[0] for name, own in tables.items()
+        replace(table, title=f"{table.title}: {key.partition('-')[2]}") if len(worded) > 1 else table
+        for key, table in worded.items()
     ]
 
 

@@ -93,7 +93,7 @@ class RunFolder:
             self.validations,
             exhibits,
             self.checks(),
-            {copy["copy"]: copy["sha256"] for copy in self.manifest["inputs"].values()},
+            {name: sha256 for name, sha256 in self.manifest["files"].items() if not name.startswith("steps/")},
         )
 
     @contextmanager

@@ -94,7 +94,7 @@ def _starting_points(own: OwnScatter, points: Points, by_specimen: bool, s_e: fl
 
 def bias_verdict(bias: Fit, quantity: str) -> Finding:
     b_m, sign = bias.draws["b_m"], UNSAFE_SIGN.get(quantity)
-    centre = float(np.median(b_m))
+    centre, factor = float(np.median(b_m)), bias.nodes["F_m"]["median"]
     is_clear = abs(np.mean(b_m > 0) - 0.5) > 0.475
     is_unsafe = is_clear and (sign is None or sign * centre > 0)
     if not is_clear:
@@ -104,8 +104,7 @@ def bias_verdict(bias: Fit, quantity: str) -> Finding:
     else:
         verdict = f"so the model errs on the {'unsafe' if is_unsafe else 'safe'} side"
     message = (
-        f"The true {quantity} is {np.exp(centre):.3g} times the predicted (b_m = {centre:.3g} ± {b_m.std():.2g}), "
-        f"{verdict}."
+        f"The true {quantity} is {factor:.3g} times the predicted (b_m = {centre:.3g} ± {b_m.std():.2g}), {verdict}."
     )
     remedy = (
         "Predict from the validated fit, which applies b_m. Past a factor of 1.5, refit on data like the held-out rows."

@@ -35,7 +35,7 @@ def test_a_users_text_stays_text_in_the_page_and_the_terminal(run):
         page.goto((run[0] / "report.html").as_uri())
         assert page.inner_text("h1").startswith("=1+1<script>")
         assert page.evaluate("document.scripts.length") == 0
-        titles = set(page.locator("figure h3").all_inner_texts())
+        titles = set(page.locator("figure h3").all_text_contents())
         assert titles >= {
             "Data with predictive bands",
             "Prior and posterior",
@@ -44,6 +44,7 @@ def test_a_users_text_stays_text_in_the_page_and_the_terminal(run):
             "Predicted against observed",
         }
         assert titles >= {"Prior predictive check", "Posterior predictive check"}
+        assert not page.get_by_alt_text("Traces").is_visible()
         page.emulate_media(media="print")
         assert page.get_by_text("How the columns were read").last.is_visible()
         assert page.pdf().startswith(b"%PDF")

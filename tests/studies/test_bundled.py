@@ -1,6 +1,7 @@
 """Every bundled study runs, gives what its paper or its truth says, and has a report that shows in a browser."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -19,6 +20,7 @@ import calib
 from calib.studies.agreement import differing
 
 NAMES = sorted(path.stem for path in (ROOT / "models").glob("*.toml"))
+KEY = re.compile(r"^(pf|q\d|loo|elpd|sd_|life_)|_error")
 
 
 @pytest.fixture(scope="module")
@@ -42,11 +44,18 @@ def test_it_runs_soundly_to_a_report(ran, name):
         page.on("request", lambda request: requests.append(request.url))
         page.goto((run.path / "report.html").as_uri())
         assert "failure probability" in page.inner_text(".answer")
+        for first in (".verdict", ".headline", ".assumed li", ".opening td", ".opening img"):
+            assert page.locator(first).first.bounding_box()["y"] < 700, first
+        assert [head for head in page.locator("section > div th").all_inner_texts() if KEY.search(head)] == []
         assert ("Synthetic data" in page.inner_text("body")) == run.results["synthetic"]
         assert page.evaluate(
             "document.images.length > 0 && [...document.images].every(image => image.naturalWidth > 0)"
         )
-        assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+        page.evaluate("document.querySelectorAll('details').forEach(details => details.open = true)")
+        for media, width in (("screen", 1280), ("screen", 1001), ("screen", 360), ("print", 703)):
+            page.emulate_media(media=media)
+            page.set_viewport_size({"width": width, "height": 800})
+            assert page.evaluate("document.documentElement.scrollWidth <= innerWidth"), (media, width)
         assert [url for url in requests if not url.startswith("data:")] == [page.url]
 
 
@@ -70,6 +79,7 @@ def test_the_schema_is_current_and_holds_for_the_first_release():
 
 def test_pipeline_steel_is_the_papers_workflow(ran):
     found = ran("pipeline-steel").results
+    assert (ran("pipeline-steel").path / "report.html").stat().st_size < 2_500_000
     assert list(found["fits"]) == ["readings", "growth", "phases-before", "phases-after"]
     for name, value in {"C": 2.88e-10, "n": 1.785, "lambda": 0.6473}.items():
         assert (
