@@ -18,6 +18,10 @@ class Machines(NamedTuple):
     threads: int | None = None
     scheduler: str | None = None
 
+    @property
+    def has_spare_core(self) -> bool:
+        return (self.threads or cores()) > 1
+
 
 @dataclass(frozen=True)
 class Workers:

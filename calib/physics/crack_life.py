@@ -63,6 +63,10 @@ def grow(geometry: Geometry, part: Values, law: Law, a0: Array, last_size: Array
     return life.reshape(cases), size.reshape(cases)
 
 
+def compile_for(kind: type[Geometry]) -> None:
+    _kernel_for(kind, kind.registration)(np.empty((0, PART)))  # type: ignore[arg-type]
+
+
 @cache
 def _kernel_for(kind: type[Geometry], registration: object) -> Callable[[Array], Array]:
     intensity, inverse = (in_kernels(as_it_stands(function)) for function in (kind.intensity, kind.critical_size))

@@ -77,15 +77,22 @@ def grow(
             [rows, *(curve.rows[np.broadcast_to(curve.row, cases).ravel()] for _, curve in curves.values())]
         )
     path = np.zeros((len(rows), _PATH_POINTS if with_path else 0, 8))
-    # Geometries that share a front share its kernel.
-    owner = next(base for base in kind.__mro__ if "front" in vars(base))
-    found = _kernel_for(owner)(rows, neighbour.table, path).reshape(6, *cases)
+    found = _kernel_for(_owner_of_front(kind))(rows, neighbour.table, path).reshape(6, *cases)
     if not with_path:
         return found, path
     # Each part's last point repeats, as far as the longest path goes.
     reached = np.count_nonzero(path[..., 0], axis=1)
     points = np.minimum(np.arange(max(reached.max() + 1, 3)), np.maximum(reached - 1, 0)[:, None])
     return found, path[np.arange(len(path))[:, None], points]
+
+
+def compile_for(kind: type[SurfaceGeometry]) -> None:
+    _kernel_for(_owner_of_front(kind))(np.empty((0, PART)), twin_cracks.EXACT, np.empty((0, 0, 8)))
+
+
+def _owner_of_front(kind: type[SurfaceGeometry]) -> type:
+    """Geometries that share a front share its kernel."""
+    return next(base for base in kind.__mro__ if "front" in vars(base))
 
 
 @cache
