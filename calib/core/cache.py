@@ -55,7 +55,10 @@ def source_digest(files: Iterable[Path]) -> str:
 @cache
 def package_digest() -> str:
     """Changes whenever any of calib's code or tables do."""
-    return source_digest(file for ending in ("py", "toml", "txt") for file in PACKAGE.rglob(f"*.{ending}"))
+    endings = (".py", ".toml", ".txt", ".j2", ".css")
+    return source_digest(
+        folder / name for folder, _, names in PACKAGE.walk() for name in names if name.endswith(endings)
+    )
 
 
 @cache

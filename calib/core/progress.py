@@ -13,6 +13,7 @@ from typing import Any
 type Listener = Callable[[str, float | None], None]
 
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_step: ContextVar[str] = ContextVar("step", default="")
 _steps = 0
 
 
@@ -24,6 +25,21 @@ def steps_begun() -> int:
 def tell(doing: str, fraction: float | None = None) -> None:
     if listener := _listener.get():
         listener(doing, fraction)
+
+
+def current_step() -> str:
+    return _step.get()
+
+
+@contextmanager
+def of_step(title: str) -> Iterator[None]:
+    """What is told inside it belongs to one step of a run."""
+    token = _step.set(title)
+    try:
+        tell("")
+        yield
+    finally:
+        _step.reset(token)
 
 
 @contextmanager
@@ -62,6 +78,7 @@ class _Line:
         self._handle: Any = None
 
     def show(self, doing: str, fraction: float | None) -> None:
+        doing = doing or current_step()
         # Compiling tells of itself once, and then takes long.
         now, is_news = time.monotonic(), doing != self._doing and fraction is None
         if is_news or now - self._last > 0.3:

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Any, TypedDict, cast
+from typing import Any, NotRequired, TypedDict, cast
 
 from calib.calibration.models import MODELS
 from calib.core import limits
@@ -32,8 +32,16 @@ class StepFiles(TypedDict):
     files: list[str]
 
 
+class DrawnReport(TypedDict):
+    key: str
+    sha256: str
+
+
 class Manifest(TypedDict):
-    """`files` has the SHA-256 of each stored file, and `inputs` the copy of each path that the study names."""
+    """`files` has the SHA-256 of each stored file, and `inputs` the copy of each path that the study names.
+
+    `key` and `report` let a later run see that it has nothing to do.
+    """
 
     kind: str
     format: int
@@ -41,6 +49,8 @@ class Manifest(TypedDict):
     inputs: dict[str, InputCopy]
     files: dict[str, str]
     steps: dict[str, StepFiles]
+    key: NotRequired[str]
+    report: NotRequired[DrawnReport]
 
 
 def write_json(path: Path, content: object) -> None:

@@ -10,7 +10,16 @@ from calib.core.cache import digest, file_sha256, package_digest, versions
 from calib.core.errors import InputError
 from calib.core.records import Exhibit, Finding, findings_from
 from calib.core.version import FORMAT
-from calib.studies.files import MANIFEST, InputCopy, Manifest, inside, read_json, read_manifest, write_json
+from calib.studies.files import (
+    MANIFEST,
+    REPORT,
+    InputCopy,
+    Manifest,
+    inside,
+    read_json,
+    read_manifest,
+    write_json,
+)
 
 
 @dataclass(frozen=True)
@@ -39,6 +48,8 @@ class Ledger:
             "steps": {},
         }
         self._earlier = earlier
+        self.is_repeatable = True
+        """No step rests on what a hash cannot vouch for."""
 
     def key(self, kind: str, name: str) -> str:
         return str(self.manifest["steps"][step_file(kind, name)]["key"])
@@ -50,24 +61,31 @@ class Ledger:
         """Reuse the step if an earlier run has it for the same `depends_on`, which None forbids; else compute it."""
         file = step_file(kind, name)
         key = digest(kind, depends_on, package_digest(), versions())
-        files = (
-            next(filter(None, (self._copied(folder, file, key) for folder in self._earlier)), None)
-            if depends_on
-            else None
-        )
-        if files:
-            progress.tell(f"Reusing {kind} {name}, whose inputs have not changed")
-        else:
-            outcome = compute()
-            write_json(
-                self.folder / file,
-                {"record": outcome.record, "findings": outcome.findings, "exhibits": outcome.exhibits},
-            )
-            files = [file, *outcome.files]
+        earlier = self._earlier if depends_on else ()
+        self.is_repeatable &= bool(depends_on)
+        with progress.of_step(f"{kind.capitalize()} {name}"):
+            if files := next(filter(None, (self._copied(folder, file, key) for folder in earlier)), None):
+                progress.tell(f"Reusing {kind} {name}, whose inputs have not changed")
+            else:
+                outcome = compute()
+                stored = {"record": outcome.record, "findings": outcome.findings, "exhibits": outcome.exhibits}
+                write_json(self.folder / file, stored)
+                files = [file, *outcome.files]
         self.manifest["steps"][file] = {"key": key, "files": files}
         self.seal(files)
-        stored = read_json(self.folder / file)
-        return Outcome(stored["record"], findings_from(stored["findings"]))
+        read = read_json(self.folder / file)
+        return Outcome(read["record"], findings_from(read["findings"]))
+
+    def report(self, draw: Callable[[], object]) -> None:
+        """The report follows from the sealed files alone, so an earlier one of the same files serves."""
+        key, path = digest(sorted(self.manifest["files"].items()), package_digest()), self.folder / REPORT
+        with progress.of_step("Report"):
+            if any(self._copied_report(folder, key) for folder in self._earlier):
+                progress.tell("Keeping the report, whose results have not changed")
+            else:
+                draw()
+        self.manifest["report"] = {"key": key, "sha256": file_sha256(path)}
+        self.seal([])
 
     def seal(self, files: Sequence[str]) -> None:
         self.manifest["files"] |= {name: file_sha256(self.folder / name) for name in files}
@@ -92,3 +110,13 @@ class Ledger:
             return list(step["files"])
         except (InputError, FileNotFoundError, KeyError, TypeError):
             return None
+
+    def _copied_report(self, earlier: Path, key: str) -> bool:
+        try:
+            drawn = read_manifest(earlier)["report"]
+            if drawn["key"] != key:
+                return False
+            shutil.copyfile(inside(earlier, REPORT), self.folder / REPORT)
+            return file_sha256(self.folder / REPORT) == drawn["sha256"]
+        except (InputError, OSError, KeyError, TypeError):
+            return False

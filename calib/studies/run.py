@@ -14,6 +14,7 @@ from calib.studies.folder import RunFolder, read_stored
 from calib.studies.rerun import repeated
 from calib.studies.runner import execute
 from calib.studies.study import read_study
+from calib.studies.unchanged import target_of, unchanged_results
 from calib.validation.validation import Validation
 
 
@@ -55,7 +56,10 @@ def run(
     scheduler: str | None = None,
 ) -> Run:
     """Run a study file, or a bundled study by name, into `out` (by default reports/NAME)."""
-    return Run(*execute(read_study(locate(Path(study))), out, report, reuse, Machines(threads, scheduler)))
+    read = read_study(locate(Path(study)))
+    if reuse and (results := unchanged_results(read, target_of(read, out), report)):
+        return Run(target_of(read, out), results)
+    return Run(*execute(read, out, report, reuse, Machines(threads, scheduler)))
 
 
 def load(path: str | os.PathLike[str]) -> Fit | Validation | Run:

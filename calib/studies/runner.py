@@ -4,10 +4,12 @@ import os
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from calib.core.aside import aside
 from calib.core.doors import through
 from calib.core.errors import place
 from calib.core.results import Results
 from calib.core.workers import Machines
+from calib.studies.ahead import kernels_to_compile
 from calib.studies.files import AUDIT, RESULTS, STUDY, InputFiles, write_json
 from calib.studies.fits import USES, Fits
 from calib.studies.folder import RunFolder
@@ -16,24 +18,28 @@ from calib.studies.results import Outcomes
 from calib.studies.sections import Sections
 from calib.studies.staging import staged
 from calib.studies.study import OwnKeys, Section, Study
+from calib.studies.unchanged import target_of, whole_key
 
 
 def execute(
     study: Study, out: str | os.PathLike[str] | None, report: bool, reuse: bool, machines: Machines
 ) -> tuple[Path, Results]:
     """The run folder, and the results that were written there."""
-    target = Path(out or Path("reports") / study.name)
+    target = target_of(study, out)
     with staged(target) as (folder, earlier), through("study" if study.source else "command"):
         files = InputFiles(study.folder, folder)
         ledger = Ledger(folder, earlier if reuse else [], files.copies)
         (folder / STUDY).write_text(study.text, encoding="utf-8", newline="")
-        done = _outcomes(study, files, ledger, machines)
+        with aside(kernels_to_compile(study) if machines.has_spare_core else None):
+            done = _outcomes(study, files, ledger, machines)
         results = done.results(study)
         write_json(folder / RESULTS, results)
         write_json(folder / AUDIT, {"findings": done.findings()})
+        if ledger.is_repeatable:
+            ledger.manifest["key"] = whole_key(study)
         ledger.seal([STUDY, RESULTS, AUDIT, *(copy["copy"] for copy in files.copies.values())])
         if report:
-            RunFolder(folder).report()
+            ledger.report(RunFolder(folder).report)
     return target, results
 
 
