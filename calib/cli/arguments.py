@@ -32,6 +32,7 @@ def _reading(parser: ArgumentParser) -> None:
 def _running(parser: ArgumentParser, makes_study: bool = True) -> None:
     parser.add_argument("--out", metavar="DIR", help="the run folder; by default reports/NAME")
     parser.add_argument("--json", action="store_true", help="print results.json and nothing else")
+    parser.add_argument("--full", action="store_true", help="print every step with all its tables")
     parser.add_argument("--no-report", action="store_true", help="skip the drawing")
     parser.add_argument("--fresh", action="store_true", help="reuse no step of an earlier run")
     if makes_study:

@@ -1,39 +1,47 @@
 """Text, tables and progress for a terminal. Nothing that a user wrote is ever taken as markup."""
 
+import shutil
 import sys
-import time
+import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TextIO
 
+from calib.cli.bars import Bars
 from calib.core import progress
-from calib.core.records import Finding, Sheet, figure
+from calib.core.records import Finding, Sheet
+from calib.reporting.digits import as_quoted
 from calib.reporting.sheets import cell, heads
 from calib.reporting.text import printable
 
+_bars = Bars()
+
 
 def say(text: str = "", stream: TextIO | None = None) -> None:
-    if sys.stderr.isatty():
-        sys.stderr.write("\r\x1b[K")
-        sys.stderr.flush()
+    _bars.finish()
     print(printable(text), file=stream or sys.stdout)
+
+
+def say_wrapped(text: str, start: str = "") -> None:
+    """`start` begins the first line, and the others are indented as far."""
+    width = min(shutil.get_terminal_size((120, 40)).columns - 1, 119)
+    lines = textwrap.TextWrapper(
+        max(width, 40), start, " " * len(start), break_long_words=False, break_on_hyphens=False
+    )
+    say(lines.fill(printable(text)))
 
 
 @contextmanager
 def progress_on_stderr() -> Iterator[None]:
-    """One line that is rewritten on a terminal; elsewhere a line for each step, and one every five seconds."""
-    last_doing, last_time, began = "", 0.0, time.monotonic()
-
-    def show(doing: str, fraction: float | None) -> None:
-        nonlocal last_doing, last_time
-        now, is_live = time.monotonic(), sys.stderr.isatty()
-        if doing != last_doing or now - last_time > (0.1 if is_live else 5):
-            last_doing, last_time = doing, now
-            text = printable(f"[{now - began:4.0f} s] {doing}" + ("" if fraction is None else f" {fraction:.0%}"))
-            print(f"\r\x1b[K{text[:79]}" if is_live else text, end="" if is_live else "\n", file=sys.stderr, flush=True)
-
-    with progress.listening(show):
-        yield
+    global _bars
+    _bars = Bars()
+    try:
+        with progress.listening(_bars.show):
+            yield
+    except BaseException:
+        _bars.finish(is_done=False)
+        raise
+    _bars.finish()
 
 
 def show_sheet(sheet: Sheet) -> None:
@@ -56,9 +64,8 @@ def show_sheet(sheet: Sheet) -> None:
 def show_findings(findings: Sequence[Finding], stream: TextIO | None = None) -> None:
     for finding in findings:
         subject = f" ({finding.subject})" if finding.subject else ""
-        measured = ""
-        if finding.threshold is not None:
-            measured = f" [{figure(finding.value, 3)}; threshold {figure(finding.threshold, 3)}]"
+        value, threshold = as_quoted(finding)
+        measured = f" [{value}; threshold {threshold}]" if value else ""
         say(f"{finding.level.upper():4}  {finding.code}{subject}: {finding.message}{measured}", stream)
         if finding.level != "pass" and finding.remedy:
             say(f"      {finding.remedy}", stream)

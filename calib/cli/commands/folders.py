@@ -2,11 +2,11 @@
 
 import json
 from argparse import Namespace
-from collections.abc import Mapping
 
 from calib.cli import exits
 from calib.cli.terminal import say, show_findings
 from calib.core.records import plain
+from calib.reporting.opening import verdict
 from calib.studies.run import Run
 
 
@@ -30,11 +30,5 @@ def audit(given: Namespace) -> int:
         show_findings(sorted(findings, key=lambda finding: list(counts).index(finding.level)))
         tally = ", ".join(f"{count} {level}" for level, count in counts.items())
         caution = " The data are synthetic." if stored.results.get("synthetic") else ""
-        say(f"\n{tally}. {_verdict(counts)}{caution}")
+        say(f"\n{tally}. {verdict(findings).text}{caution}")
     return exits.AUDIT_FAILED if counts["fail"] else exits.DONE
-
-
-def _verdict(counts: Mapping[str, int]) -> str:
-    if counts["fail"]:
-        return "Do not sign this run."
-    return "Read the warnings before signing." if counts["warn"] else "Nothing stands against signing."

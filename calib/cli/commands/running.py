@@ -8,6 +8,7 @@ from pathlib import Path
 from calib.calibration.models import MODELS
 from calib.cli import exits
 from calib.cli.flags import data_of, keys_of
+from calib.cli.printing import show_answer, show_results
 from calib.cli.terminal import say
 from calib.core.errors import InputError
 from calib.core.options import Given
@@ -16,19 +17,24 @@ from calib.core.workers import Machines
 from calib.studies.bundled import locate
 from calib.studies.files import REPORT, stored_fit
 from calib.studies.study import Study, parse_study, read_study
+from calib.studies.unchanged import target_of, unchanged_results
 
 
 def _finish(study: Study, given: Namespace) -> int:
-    # Loaded only now, so that a slip in the study is reported at once.
-    from calib.cli.printing import show_results
-    from calib.studies.runner import execute
+    folder = target_of(study, given.out)
+    results = None if given.fresh else unchanged_results(study, folder, not given.no_report)
+    if results is None:
+        from calib.studies.runner import execute  # only now, so that a slip in the study is reported at once
 
-    machines = Machines(vars(given).get("threads"), vars(given).get("scheduler"))
-    folder, results = execute(study, given.out, not given.no_report, not given.fresh, machines)
+        machines = Machines(vars(given).get("threads"), vars(given).get("scheduler"))
+        folder, results = execute(study, given.out, not given.no_report, not given.fresh, machines)
     if given.json:
         say(json.dumps(results, indent=1, allow_nan=False))
     else:
-        show_results(results)
+        if given.command == "run" and not given.full:
+            show_answer(results)
+        else:
+            show_results(results, given.full)
         say(f"\nRun folder: {folder}")
         if not given.no_report:
             say(f"Report: {folder / REPORT}")
