@@ -15,6 +15,9 @@ import pandas as pd
 HERE = Path(__file__).resolve().parent
 sys.path.insert(0, str(HERE.parent))
 
+import io
+import tarfile
+
 import cycle_by_cycle as loop
 from paths import LOADING, paths
 from peers import distribution_of
@@ -34,6 +37,7 @@ from calib.reliability.failures import FAILURES
 from calib.reliability.settings import Propagation
 
 CALIB = [sys.executable, "-m", "calib"]
+RELEASED = "8325ce8"
 
 
 def seconds(work, repeats=3):
@@ -336,6 +340,59 @@ def parts():
     row("The same, against a tenth of them", f"{whole:.0f} s", f"{tenth:.1f} s", whole / tenth, "≤ 12")
 
 
+def studies():
+    """Beside the first release, on its own study files. Each side has its own caches, which start empty."""
+    archive = subprocess.run(["git", "archive", RELEASED], cwd=ROOT, capture_output=True, check=True).stdout
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall("released", filter="data")
+    subprocess.run([sys.executable, "-m", "compileall", "-q", "released/calib", ROOT / "calib"], check=True)
+
+    def timed(study, *flags):
+        spent = []
+        for side, source in (("now", ROOT), ("then", Path("released").resolve())):
+            caches = {
+                name: str(Path(side, name).resolve()) for name in ("CALIB_CACHE", "NUMBA_CACHE_DIR", "MPLCONFIGDIR")
+            }
+            caches["PYTENSOR_FLAGS"] = f"base_compiledir={Path(side, 'pytensor').resolve()}"
+            command = [*CALIB, "run", f"released/models/{study}.toml", "--out", f"{side}/{study}", *flags]
+            began = time.perf_counter()
+            subprocess.run(
+                command, env=os.environ | caches | {"PYTHONPATH": str(source)}, capture_output=True, check=True
+            )
+            spent.append(time.perf_counter() - began)
+        return np.array(spent)
+
+    def show(job, ours, theirs, target):
+        row(job, f"{ours:.3g} s", f"{theirs:.3g} s", ours / theirs, target)
+
+    show(f"The demo's first run, with empty caches, against {RELEASED}", *timed("pipeline-steel"), "≤ 0.6")
+    ours, theirs = (Path(side, "pipeline-steel", "report.html").stat().st_size / 1e6 for side in ("now", "then"))
+    row("Its report", f"{ours:.2f} MB", f"{theirs:.2f} MB", ours / theirs, "< 2.5 MB")
+    timed("centre-crack")
+    for study, repeats in (("pipeline-steel", 1), ("centre-crack", 2)):
+        warm = np.min([timed(study, "--fresh") for _ in range(repeats)], axis=0)
+        show(f"`{study}`, warm and with its report, against {RELEASED}", *warm, "≤ 0.5")
+        unchanged = np.min([timed(study) for _ in range(repeats)], axis=0)
+        show(f"The same unchanged, against that warm run of {RELEASED}", unchanged[0], warm[1], "≤ 0.05")
+        show(f"The same unchanged, against an unchanged run of {RELEASED}", *unchanged, "")
+
+
+def precision():
+    """Each of the 18 problems under 20 seeds. The distances are from the reference, in stated errors."""
+    evaluations, distances, errors = [], [], []
+    for problem in PROBLEMS.values():
+        keys = {"g": problem["g"], "inputs": problem["inputs"], "precision": 0.05, "sensitivity": False}
+        points = [calib.propagate("expression", seed=seed, **keys).curve[0] for seed in range(20)]
+        evaluations.append(np.median([point["evaluations"] for point in points]))
+        distances += [(point["pf"] - problem["pf"]) / point["pf_error"] for point in points]
+        errors += [point["pf_error"] / point["pf"] for point in points]
+    job = (
+        f"Median evaluations of `auto` at a precision of 0.05 (largest error {max(errors):.3f}; distances have a root "
+        f"mean square of {np.sqrt(np.mean(np.square(distances))):.2f}, and reach {np.abs(distances).max():.1f})"
+    )
+    row(job, f"{np.median(evaluations):,.0f}", "", np.median(evaluations) / 20_000, "≤ 20,000")
+
+
 def threads():
     keys = {
         "geometry": "centre-crack",
@@ -373,6 +430,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         os.chdir(scratch)
         for job in (
+            studies,
+            precision,
             fitting,
             monte_carlo,
             centre_cracks,
