@@ -116,7 +116,7 @@ class CachedSampler(Sampler):
                 try:
                     return running.wait(timeout=1.0)
                 except TimeoutError:
-                    progress.tell(f"Sampling the {self.model.name} model")
+                    progress.tell(f"Sampling the {self.model.name} model on {self.table.rows:,} rows")
         except KeyboardInterrupt:
             running.cancel()  # nutpie would otherwise hand back the draws so far as if they were all
             raise

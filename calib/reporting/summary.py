@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from calib.core.errors import listed
 from calib.core.records import OK, Finding, figure
@@ -177,7 +178,10 @@ def _decision(record: RiskRecord, unit: str) -> Iterator[str]:
     """When to inspect, before all else."""
 
     def told(times: list[float]) -> str:
-        return f"inspect at {listed((figure(age) for age in times), 12)} {unit}" if times else "no inspection is needed"
+        ages, steps = f"at {listed((figure(age) for age in times), 12)} {unit}", [b - a for a, b in pairwise(times)]
+        if len(steps) > 1 and max(steps) - min(steps) < 1e-6 * steps[0]:
+            return f"inspect every {figure(steps[0])} {unit}, {ages}"
+        return f"inspect {ages}" if times else "no inspection is needed"
 
     if schedule := record.get("schedule"):
         span = record.get("hazard_per")
@@ -196,6 +200,8 @@ def _decision(record: RiskRecord, unit: str) -> Iterator[str]:
         elif safe != best:
             left = band_edge(schedule["pf_safe"])
             yield f"For the upper edge of the credible band too, {told(safe)}; {left} then remains."
+        elif any(point["pf_low"] != point["pf_high"] for point in record["curve"]):
+            yield "That keeps the upper edge of the credible band within the limit too."
     elif planned := record.get("inspections"):
         yield f"The plan is to {told([row['at'] for row in planned])}."
 
