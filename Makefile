@@ -35,7 +35,7 @@ bench: .venv/installed-dev
 schema: .venv/installed-dev
 	$(BIN)/python tests/schema.py
 
-gallery: .venv/installed
+gallery: .venv/installed-dev
 	$(BIN)/python reports/gallery/make_gallery.py
 
 $(BIN)/python:
