@@ -26,7 +26,7 @@ def _inputs(problem: Problem, specs: Given, described: Mapping[str, str], own: o
     written = own if isinstance(own, Collection) else ()
     for name in dict.fromkeys([*specs, *described]):
         short = name.rpartition(".")[2]
-        if name not in specs and (short in specs or failure.settings.get(name) is not None):
+        if name not in specs and (short in specs or short not in meanings or failure.settings.get(name) is not None):
             continue
         working = described.get(name, "")
         if name in written:
@@ -56,9 +56,9 @@ def _text(value: object) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, Mapping):
-        return ", ".join(f"{key} = {_text(item) or 'as fitted'}" for key, item in value.items())
+        return "{ " + ", ".join(f"{key} = {_text(item) or 'given in Python'}" for key, item in value.items()) + " }"
     if isinstance(value, list):
-        return "; ".join(map(_text, value))
+        return ", ".join(map(_text, value))
     if hasattr(value, "columns") and hasattr(value, "shape"):
         return f"a table of {value.shape[0]:,} rows"
     return f"{value:~}" if hasattr(value, "magnitude") else ""

@@ -107,8 +107,8 @@ def _assumed(risk: RiskRecord, results: Results) -> Iterator[str]:
         yield "No fit stands behind it: every parameter is as given."
     for source, words in _SCATTER.items():
         if roles := [role for role, own in risk["scatter"].items() if own == source]:
-            names = listed(f"“{risk.get('uses', {}).get(role, role)}”" for role in roles)
-            yield f"Under {names}, parts differ {words}."
+            which = "" if len(roles) == len(risk["scatter"]) else f" ({listed(roles)})"
+            yield f"In their rates of growth{which}, parts differ {words}."
     if risk.get("inspections") or len(risk.get("seen", ())) > 1:
         yield _MISSES.get(risk.get("misses", ""), "Misses recur as often as they did in the repeated trials.")
     if risk.get("inspections"):

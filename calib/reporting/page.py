@@ -17,6 +17,7 @@ from calib.reporting.contents import Contents
 from calib.reporting.digits import as_quoted
 from calib.reporting.drawing import Picture, embedded
 from calib.reporting.readable import Readable
+from calib.reporting.risk_figures import SOBOL
 from calib.reporting.summary import cautions, marks_of, tally, without_repeats
 
 _ORDER = {"fail": 0, "warn": 1, "pass": 2}
@@ -64,7 +65,8 @@ def render(contents: Contents) -> str:
 
 
 def _opening(answer: opening.Answer, link: Link) -> _Opening:
-    return _Opening(answer, link.section.status, link.pictures[0] if link.pictures else None, link.inputs)
+    telling = sorted(link.pictures, key=lambda picture: picture.title == SOBOL)
+    return _Opening(answer, link.section.status, telling[0] if telling else None, link.inputs)
 
 
 def _provenance(contents: Contents) -> Iterator[Readable]:

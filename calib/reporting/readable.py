@@ -10,8 +10,11 @@ from pathlib import Path
 from calib.core.records import Row, Sheet, figure
 from calib.reporting import digits
 from calib.reporting.sheets import FURTHER, heads
+from calib.reporting.summary import plural
 
 _MOST_COLUMNS = 9
+_LONG_NUMBER = re.compile(r"\d+\.\d{11,}(?:e[-+]?\d+)?")
+"""As a change of unit leaves in the text of a distribution."""
 _FORMS: dict[str, Callable[[float], str]] = {
     "": digits.significant,
     "probability": digits.probability,
@@ -93,7 +96,8 @@ def pretty_unit(text: str) -> str:
 def _cell(row: Row, key: str, form: str, context: Context) -> str:
     value = row.get(key)
     if not isinstance(value, float):
-        return pretty_unit(figure(value)) if "unit" in key else figure(value)
+        text = pretty_unit(figure(value)) if "unit" in key else figure(value)
+        return _LONG_NUMBER.sub(lambda number: f"{float(number[0]):.6g}", text) if key in ("value", "prior") else text
     if form == "probability":
         error = row.get(f"{key}_error", row.get("pf_error") if key == "reliability" else None)
         return context.worded.get(value) or digits.probability(value, error if isinstance(error, float) else None)
@@ -115,7 +119,7 @@ def _further(sheet: Sheet) -> Readable:
         heading, form = _words(sheet.title, name, Context())
         unit = values.get(f"{name.partition(' ')[0]} unit", "") if not form else ""
         text = _FORMS[form](value) if isinstance(value, float) else figure(value)
-        rows.append([heading, f"{text} {unit}".strip()])
+        rows.append([heading, f"{text} {plural(str(unit))}".strip()])
     return Readable("Further results", ["Quantity", "Value"], rows, [True, False])
 
 

@@ -12,6 +12,8 @@ from calib.core.results import PlanRecord, RiskRecord, SobolIndex
 from calib.reporting.digits import share
 from calib.reporting.drawing import COLOURS, Picture, grid_of_axes
 
+SOBOL = "Sobol indices"
+
 
 def _column(rows: Sequence[Row], key: str) -> Array:
     return np.array([row[key] for row in rows], dtype=float)
@@ -25,13 +27,14 @@ def of_risk(record: RiskRecord) -> Iterator[Chart | Picture]:
         caption = f"Shares of the variance of {sensitivity['of']}."
         if removable > 0:
             caption += f" More testing could remove at most {share(removable)}; the rest is variability."
-        yield Picture("Sobol indices", caption, partial(_indices, sensitivity["indices"][:12]))
+        yield Picture(SOBOL, caption, partial(_indices, sensitivity["indices"][:12]))
 
 
 def failure_curve(record: RiskRecord) -> Chart:
     points = record["curve"]
     at, pf, bounded = _column(points, "at"), _column(points, "pf"), _column(points, "is_upper_bound") == 1
-    floor = np.nanmin(pf[pf > 0], initial=1.0) / 1000
+    least, high = np.nanmin(pf[pf > 0], initial=1.0), _column(points, "pf_high")
+    floor = np.clip(np.nanmin(high, initial=1.0) / 3, least / 1e6, least / 1000)
     series = [
         Series("line", at, np.where(bounded, np.nan, pf), "Failure probability"),
         Series("points", at[~bounded], pf[~bounded]),

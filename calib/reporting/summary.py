@@ -180,7 +180,7 @@ def _decision(record: RiskRecord, unit: str) -> Iterator[str]:
     def told(times: list[float]) -> str:
         ages, steps = f"at {listed((figure(age) for age in times), 12)} {unit}", [b - a for a, b in pairwise(times)]
         if len(steps) > 1 and max(steps) - min(steps) < 1e-6 * steps[0]:
-            return f"inspect every {figure(steps[0])} {unit}, {ages}"
+            return f"inspect every {figure(steps[0])} {unit}, from {figure(times[0])} to {figure(times[-1])}"
         return f"inspect {ages}" if times else "no inspection is needed"
 
     if schedule := record.get("schedule"):
@@ -192,16 +192,21 @@ def _decision(record: RiskRecord, unit: str) -> Iterator[str]:
         if best is None:
             yield f"No schedule keeps {aim}."
             return
-        yield f"To keep {aim}, {told(best)}."
-        error = next((point["pf_error"] for point in record["curve"] if point["pf"] == schedule["pf"]), None)
-        yield f"The failure probability that remains is {probability(schedule['pf'], error)}."
         if safe is None:
-            yield "No schedule keeps the upper edge of the credible band within it."
+            of_band = " No schedule keeps the upper edge of the credible band within it."
         elif safe != best:
-            left = band_edge(schedule["pf_safe"])
-            yield f"For the upper edge of the credible band too, {told(safe)}; {left} then remains."
-        elif any(point["pf_low"] != point["pf_high"] for point in record["curve"]):
-            yield "That keeps the upper edge of the credible band within the limit too."
+            of_band = f" For the upper edge of the credible band too, {told(safe)}."
+        else:
+            has_band = any(point["pf_low"] != point["pf_high"] for point in record["curve"])
+            of_band = " That also holds for the upper edge of the credible band." if has_band else ""
+        yield f"To keep {aim}, {told(best)}.{of_band}"
+        error = next((point["pf_error"] for point in record["curve"] if point["pf"] == schedule["pf"]), None)
+        left = f"The failure probability that remains is {probability(schedule['pf'], error)}"
+        if safe in (None, best):
+            yield f"{left}."
+        else:
+            yield f"{left} under the first, and {band_edge(schedule['pf_safe'])} under the second."
+            yield "What follows is under the first."
     elif planned := record.get("inspections"):
         yield f"The plan is to {told([row['at'] for row in planned])}."
 

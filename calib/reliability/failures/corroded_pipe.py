@@ -27,23 +27,23 @@ _MOST_PERIODS = 1e15
 """As many as a float counts exactly."""
 
 _PIPE = (
-    Input("diameter", "m", "Outer", lower=TINY),
-    Input("thickness", "m", "Of the sound wall", lower=TINY),
-    Input("length", "m", "Of the defect, along the pipe", lower=TINY),
-    Input("pressure", "MPa", "Or with pressure_period, the greatest in each", lower=0),
+    Input("diameter", "m", "Outer diameter", lower=TINY),
+    Input("thickness", "m", "Thickness of the sound wall", lower=TINY),
+    Input("length", "m", "Length of the defect along the pipe", lower=TINY),
+    Input("pressure", "MPa", "Pressure; or the greatest in each pressure_period", lower=0),
     Input("leak_depth", "m", "Where it leaks, if that is short of the wall", np.inf, lower=TINY, share_of="thickness"),
 )
 _STRENGTHS = {
-    "yield_strength": Input("yield_strength", "MPa", "For b31g and modified-b31g", lower=TINY),
-    "tensile_strength": Input("tensile_strength", "MPa", "For the other formulas", lower=TINY),
+    "yield_strength": Input("yield_strength", "MPa", "Yield strength, for b31g and modified-b31g", lower=TINY),
+    "tensile_strength": Input("tensile_strength", "MPa", "Tensile strength, for dnv, pcorrc and shell-92", lower=TINY),
 }
-_DEPTH = Input("depth", "m", "Now, as a length or in % of the wall", lower=0, share_of="thickness")
-_RATE = Input("rate", "m/s", "Of deepening; or use a depth-growth fit", lower=0)
-_AGE = Input("age", "s", "With such a fit: the time of exposure until now", 0.0, lower=0)
-_RATE_SCALE = Input("rate_scale", "", "With such a fit and a depth: multiplies the growth to come", 1.0, lower=0)
+_DEPTH = Input("depth", "m", "Depth now, as a length or in % of the wall", lower=0, share_of="thickness")
+_RATE = Input("rate", "m/s", "Pace of deepening, without a fit of depth", lower=0)
+_AGE = Input("age", "s", "Exposure until now, for a fit of depth", 0.0, lower=0)
+_RATE_SCALE = Input("rate_scale", "", "Factor on the fitted growth from a given depth", 1.0, lower=0)
 _OWN_BIAS = (
     Input("b_m", "", "Mean of ln(true/predicted burst pressure), without a burst fit", 0.0),
-    Input("s_m", "", "Its standard deviation", 0.0, lower=0),
+    Input("s_m", "", "Standard deviation of ln(true/predicted)", 0.0, lower=0),
 )
 
 

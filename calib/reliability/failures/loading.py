@@ -21,10 +21,10 @@ from calib.reliability.failure import of_role
 A0 = Input("a0", "m", "Initial size", lower=TINY)
 A_FINAL = Input("a_final", "m", "Size that counts as failure", float("inf"), lower=TINY)
 TOUGHNESS = Input("K_Ic", STRESS_INTENSITY, "Fracture toughness", float("inf"), lower=TINY)
-YIELD = Input("yield_strength", "MPa", "To check that the part stays elastic", float("inf"), lower=TINY)
+YIELD = Input("yield_strength", "MPa", "Yield strength, to check for yielding", float("inf"), lower=TINY)
 OF_DIAGRAM = (
-    Input("tensile_strength", "MPa", 'For assessment = "fad"', lower=TINY),
-    Input("modulus", "MPa", "Young's modulus, likewise", lower=TINY),
+    Input("tensile_strength", "MPa", "Tensile strength, for the diagram", lower=TINY),
+    Input("modulus", "MPa", "Young's modulus, for the diagram", lower=TINY),
 )
 
 type KRange = Callable[[], tuple[Array, Array]]

@@ -31,7 +31,7 @@ SERVICE_OPTIONS = (HISTORY, BLOCKS, RANGES, Option(PASS_DURATION.name, PASS_DURA
 
 FREQUENCY = Input("frequency", "Hz", "Cycles in a second, for lives in time", lower=TINY)
 STRESS_SCALE = Input("stress_scale", "", "Factor on service loads; with their unit, if they have none", 1.0, TINY)
-LOAD_SCALE = Input("load_scale", "", "The same, where they are forces", 1.0, TINY)
+LOAD_SCALE = Input("load_scale", "", "Factor on service loads that are forces", 1.0, TINY)
 MEAN = Input("stress_mean", "MPa", "Mean of every cycle, in place of R")
 RATIO = Input("R", "", "Load ratio", upper=1 - 1e-9)
 SERVICE_INPUTS = (STRESS_SCALE, LOAD_SCALE, MEAN, PASS_DURATION, FREQUENCY)

@@ -25,7 +25,7 @@ from calib.tables.loading import INTERACTION
 C0 = Input("c0", "m", "Initial half-length at the surface", lower=TINY)
 SECOND_CRACK = (
     Input("a0_2", "m", "Depth of the second crack; 0 means that of the first", 0.0, lower=0),
-    Input("c0_2", "m", "Its half-length, likewise", 0.0, lower=0),
+    Input("c0_2", "m", "Half-length of the second crack; 0 means that of the first", 0.0, lower=0),
 )
 PAIR_OPTIONS = (
     INTERACTION,

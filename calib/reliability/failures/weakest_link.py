@@ -58,8 +58,8 @@ class WeakestLink(FailureModel):
     has_closed_form = True
     inputs: Iterable[Input] = (
         _SCALE,
-        Input("threshold", "m", "Of peaks given as inputs"),
-        Input("inspected", "m^2", "Of maxima given as inputs"),
+        Input("threshold", "m", "Least size, for peaks given as inputs"),
+        Input("inspected", "m^2", "Extent of one block, for maxima given as inputs"),
     )
 
     @classmethod
