@@ -84,7 +84,7 @@ def parse_expression(text: object) -> Expression:
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
             f"cannot read the expression {shown(text)}. Check its brackets and operators: write * to multiply "
-            "and == to compare, and nest brackets less than 200 deep."
+            "and == to compare, and nest brackets less than 200 deep. A value with a unit must be an input of its own."
         ) from None
     steps: list[Step] = []
     pending: list[tuple[ast.expr | Step, int]] = [(tree, 0)]

@@ -50,13 +50,13 @@ def outside_ranges(
     exposure: Exposure, ranges: Mapping[str, tuple[float, float]], units: Mapping[str, str], early: Array
 ) -> Finding:
     share = np.nan_to_num(exposure.share)
-    beyond = {}
+    sides = {}
     for name, values in exposure.conditions.items():
         if name in ranges:
             low, high = ranges[name]
-            beyond[name] = (values < low - _LEEWAY.get(name, 0.02 * abs(low))) | (
-                values > high + _LEEWAY.get(name, 0.02 * abs(high))
-            )
+            sides[name, "lower"] = values < low - _LEEWAY.get(name, 0.02 * abs(low))
+            sides[name, "higher"] = values > high + _LEEWAY.get(name, 0.02 * abs(high))
+    beyond = {name: sides[name, "lower"] | sides[name, "higher"] for name, _ in sides}
     spent = np.broadcast_to(np.sum(share * (sum(beyond.values()) > 0), axis=-1), early.shape)
     overall, shortest = float(spent.mean()), float(spent[early].mean())
     causes = [name for name in beyond if np.mean(np.sum(share * beyond[name], axis=-1)) > 0.001] or list(beyond)
@@ -68,11 +68,9 @@ def outside_ranges(
         f"calibrated range of {exposure.role} ({spans})."
     )
     worst = max(overall, shortest)
-    return Finding(
-        "extrapolation",
-        graded(exposure.may_fail and worst > MOSTLY_OUTSIDE, worst > SOME_OUTSIDE),
-        message,
-        "Test in the range that service needs, or justify the law there.",
-        worst,
-        SOME_OUTSIDE,
-    )
+    on_side = {side: float(np.mean(np.sum(share * is_there, axis=-1))) for side, is_there in sides.items()}
+    needed = [f"{way} {name} ({part:.0%} of the life)" for (name, way), part in on_side.items() if part >= 0.01]
+    where = f"at {listed(needed)}" if needed else "in the range that service needs"
+    level = graded(exposure.may_fail and worst > MOSTLY_OUTSIDE, worst > SOME_OUTSIDE)
+    threshold = MOSTLY_OUTSIDE if level == "fail" else SOME_OUTSIDE
+    return Finding("extrapolation", level, message, f"Test {where}, or justify the law there.", worst, threshold)

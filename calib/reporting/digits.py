@@ -47,6 +47,8 @@ def estimate(value: float | None, sd: float | None) -> str:
 
 def share(value: float) -> str:
     percent = 100 * value
+    if 0 < percent < 0.001:
+        return "<0.001%"
     if 99 < percent < 100:
         return f"{figure(percent, min(2 - _decade(100 - percent), 15))}%"
     return f"{figure(percent, 2)}%" if abs(percent) < 10 else f"{percent:.0f}%"

@@ -98,7 +98,9 @@ def _assumed(risk: RiskRecord, results: Results) -> Iterator[str]:
         checks = [one for key, one in results["validations"].items() if name in (key, one["fit"])]
         origin = f"The {fit['model']} fit “{name}” is of {fit['rows']:,} rows of {fit['data']}." if fit else ""
         found = [*summary.about_validation(checks[0])] if checks else [*summary.about_tests(fit)] if fit else []
-        if name in corrected:
+        if checks and risk.get("evidence") == "pooled":
+            found = [f"The risk rests on a new fit of those and its {checks[0]['rows']:,} held-out rows together."]
+        elif name in corrected:
             found.append("That bias is corrected for." if found else "Its bias is corrected for.")
         elif found:
             found.append("No bias is added for that.")
@@ -109,6 +111,11 @@ def _assumed(risk: RiskRecord, results: Results) -> Iterator[str]:
         if roles := [role for role, own in risk["scatter"].items() if own == source]:
             which = "" if len(roles) == len(risk["scatter"]) else f" ({listed(roles)})"
             yield f"In their rates of growth{which}, parts differ {words}."
+    if "loads" in risk:
+        is_plain = risk["options"].get("retardation") == "none"
+        yield "The same loads go on for the whole life" + (
+            ", and overloads do not slow the crack." if is_plain else "."
+        )
     if risk.get("inspections") or len(risk.get("seen", ())) > 1:
         yield _MISSES.get(risk.get("misses", ""), "Misses recur as often as they did in the repeated trials.")
     if risk.get("inspections"):

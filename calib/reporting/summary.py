@@ -152,10 +152,10 @@ def _about_life(record: RiskRecord, unit: str) -> Iterator[str]:
     life, left = record["life"], record.get("remaining_life")
     if left and left["median"] is not None:
         median, early = significant(left["median"]), significant(left["q5"])
-        yield f"Uninspected, the median remaining life is {median} {unit}, and 5% of such parts fail within {early}."
+        yield f"Uninspected, the median remaining life is {median} {unit}, and 5% of such parts fail within {early} {unit}."
     elif life and life["median"] is not None:
         start = "Uninspected, the" if "inspections" in record else "The"
-        early = f", and 5% of parts fail by {significant(life['q5'])}" if life["sd_log"] else ""
+        early = f", and 5% of parts fail by {significant(life['q5'])} {unit}" if life["sd_log"] else ""
         yield f"{start} median life is {significant(life['median'])} {unit}{early}."
     if life and life["never_fails"]:
         yield f"{share(life['never_fails'])} of parts never fail."
@@ -224,6 +224,8 @@ def _about_point(point: CurvePoint, unit: str) -> Iterator[str]:
     else:
         band = f"90% credible band {band_edge(point['pf_low'])} to {band_edge(point['pf_high'])}"
         yield f"{start} is {probability(point['pf'], point['pf_error'])} ({band})."
+    if point["pf"] and not point["is_upper_bound"] and point["pf"] > 3 * (point["pf_high"] or 0):
+        yield "That lies above its band, because it comes from unlikely values of the parameters."
     if point["pf"] and point.get("error_from_draws", 0) > 0.1:
         yield f"That rests on few of the posterior's draws, and is uncertain by {significant(point['pf_error'], 2)}."
 

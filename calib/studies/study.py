@@ -10,6 +10,7 @@ from calib.calibration.models import MODELS
 from calib.calibration.options import PRIORS, Importing, Sampling
 from calib.core import limits
 from calib.core.errors import InputError, place, refuse_unknown, shown, unknown
+from calib.core.expressions import parse_expression
 from calib.core.options import SEED, Given, Keys, Option, among, as_key, option, read_options, sorted_keys
 from calib.physics.geometries import GEOMETRIES
 from calib.reliability.failures import FAILURES
@@ -203,4 +204,7 @@ def _check_keys(section: Section) -> None:
         later = errors_of_size(section.keys)  # they refer to a fit that has yet to be made
         read_options(declared, {key: value for key, value in section.keys.items() if key not in later})
     if section.kind == "reliability":
-        Propagation.read(among(section.keys, Propagation.options()))
+        pod = Propagation.read(among(section.keys, Propagation.options())).pod
+        if isinstance(pod, str):
+            with place("pod"):
+                parse_expression(pod)

@@ -13,6 +13,7 @@ from calib.cli.bars import Bars
 from calib.core import progress
 from calib.core.records import Finding, Sheet
 from calib.reporting import digits
+from calib.reporting.opening import answers
 from calib.reporting.readable import readable
 
 BAR = """
@@ -142,3 +143,15 @@ def test_each_step_has_one_bar_that_any_console_can_draw(monkeypatch):
             screen = state + screen[len(state) :]
         assert re.fullmatch(rf"\[#+\] +\d+ s  {re.escape(step)} *", screen) and len(screen) < 50
         assert (filled := [state.count("#") for state in states]) == sorted(filled)
+
+
+@pytest.mark.parametrize(
+    ("evidence", "said"), [("corrected", "is corrected for"), ("fit", "No bias"), ("pooled", "new fit")]
+)
+def test_the_report_says_which_evidence_the_risk_rests_on(sheet_checked, evidence, said):
+    inputs = {"a0": "1 mm", "a_final": "2 mm", "stress_max": "30 MPa", "R": 0.1}
+    keys = {"method": "monte-carlo", "samples": 1000, "at": [1e6], "sensitivity": False, "evidence": evidence}
+    risk = calib.propagate("crack-growth", geometry="infinite-plate", uses=[sheet_checked], inputs=inputs, **keys)
+    assert said in " ".join(answers(risk._view().contents(False).results)[0].assumed)
+    (outside,) = (finding for finding in risk.findings if finding.code == "extrapolation")
+    assert ("lower dK" in outside.remedy, outside.level, outside.threshold) == (True, "fail", 0.5)

@@ -138,8 +138,8 @@ def about_misses(curve: Sequence[CurvePoint], misses: str) -> Iterator[Finding]:
     point = max(both, key=lambda point: point["pf_if_persistent"] / point["pf_if_independent"])
     ratio = point["pf_if_persistent"] / point["pf_if_independent"]
     message = (
-        f"No trials show whether a crack that is missed once is missed again. Misses are taken as {misses}. By "
-        f"{point['at']:g} the probability is {point['pf_if_independent']:.3g} if they are independent, and "
+        f"No trials show whether a crack that is missed once is missed again. Misses are taken as {misses}. By the "
+        f"age {point['at']:g} the probability is {point['pf_if_independent']:.3g} if they are independent, and "
         f"{point['pf_if_persistent']:.3g} if they persist."
     )
     remedy = "Fit `pod` to trials with repeated looks, or plan on the higher."

@@ -77,6 +77,6 @@ def _damage_chart(ranges: Array, damage: Array, sizes: Array, counts: Array, ran
     ]
     share = counts[sizes >= half * (1 - 1e-9)].sum() / counts.sum()
     caption = (
-        f"The greatest {100 * share:.2g}% of the cycles, with ranges from {half:.3g}, do half of the damage or more."
+        f"The greatest {100 * share:.2g}% of the cycles, from {half:.3g} on this axis, do half of the damage or more."
     )
     return Chart("Which cycles do the damage", range_axis, "Share", series, caption=caption.replace("1e+02", "100"))
