@@ -43,7 +43,7 @@ def estimates_by(method: str, task: Task, aim: float = PRECISION) -> list[Estima
 
 
 def _rough_then_close(task: Task, first: Task, aim: float) -> list[Estimate]:
-    """An estimate that the density will replace only has to show it the way. The others are found again, closely."""
+    """An estimate that the density will replace has only to find the regions of failure. The others are made again."""
     rough = [
         _finished("auto", estimate, task.only(time), first.problem, aim)
         for time, estimate in zip(task.at, auto(replace(first, precision=_ROUGH)), strict=True)

@@ -17,7 +17,7 @@ from calib.reliability.support import error_from_draws
 
 _COMMON = 0.01
 """Above this probability plain sampling is as good as anything."""
-_LEAST_PLANNED, _LEAST_IN_LEVEL = 30_000, 2600
+_LEAST_PLANNED, _LEAST_IN_LEVEL = 30_000, 1900
 """With fewer, the search loses regions of failure on its way."""
 
 

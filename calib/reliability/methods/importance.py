@@ -11,10 +11,12 @@ from calib.reliability.methods.form import described
 from calib.reliability.methods.mixture import Component, Mixture
 from calib.reliability.methods.subset import by_levels
 from calib.reliability.methods.task import Estimate, LimitState, Task, unconverged
+from calib.reliability.methods.wide_search import other_failures, uncovered
 from calib.reliability.support import pulls_at_points
 
 PRECISION = 0.01
 _FEWEST_EFFECTIVE = 100
+_SHORT = 40_000
 
 
 def importance(task: Task) -> list[Estimate]:
@@ -30,18 +32,17 @@ def importance(task: Task) -> list[Estimate]:
 def by_importance(g: LimitState, explored: Estimate, budget: int, planned: int | None = None) -> Estimate:
     """`explored` is a subset simulation, whose failures show regions that no design point would.
 
-    The batches are sized for `planned` evaluations, by default the whole `budget`.
+    The search and the batches are sized for `planned` evaluations, by default the whole `budget`.
     """
+    planned = planned or budget
     failed = np.empty((0, g.size)) if explored.failed is None else explored.failed
-    points = [point for point in all_points(g)[0] if point.beta > 0]
-    if planned and planned < budget and points:
-        points = further_points(g, points, _elsewhere(g, points), 400 + 200 * g.size)[0]
-    points, unexplained = further_points(g, points, failed, min(2000 + 400 * g.size, 40_000))
+    points, unexplained, elsewhere = _regions(g, explored, failed, planned)
     centres = np.array([point.u for point in points]).reshape(-1, g.size)
-    if not len(centres) and not len(failed):
+    if not len(centres) and not len(failed) and not len(elsewhere):
         return unconverged(explored.reason, g.evaluations)
-    rng, batch = g.rng("importance"), int(np.clip((planned or budget) // 10, 200, max(10_000, 300 * g.size)))
-    mixture = _first_mixture(rng, points, failed, unexplained)
+    rng, batch = g.rng("importance"), int(np.clip(planned // 10, 200, max(10_000, 300 * g.size)))
+    failed = failed if len(centres) or len(failed) else elsewhere
+    mixture = _first_mixture(rng, points, failed, unexplained).reaching(np.vstack([centres, elsewhere]))
     for _ in range(3):
         u, weights = _failures(g, mixture.defended(centres), rng, batch)
         if len(u):
@@ -55,7 +56,7 @@ def by_importance(g: LimitState, explored: Estimate, budget: int, planned: int |
         total, squares = total + (weights / unit).sum(), squares + ((weights / unit) ** 2).sum()
         relative = np.sqrt(max(squares / total**2 - 1 / count, 0.0)) if total else np.inf
         if (
-            count >= (2 if planned and planned < budget else 4) * batch
+            count >= (4 if planned > _SHORT else 2) * batch
             and relative < (g.task.precision or PRECISION)
             and (g.task.precision or not g.task.samples)
         ):
@@ -83,16 +84,27 @@ def by_importance(g: LimitState, explored: Estimate, budget: int, planned: int |
     )
     pulls = pulls_at_points(g.task.problem, u, weights)
     return Estimate(
-        pf, pf * float(relative), g.evaluations, details=details, centres=means, failed=typical, pulls=pulls
+        pf,
+        pf * float(relative),
+        g.evaluations,
+        details=details,
+        centres=np.vstack([means, *(u for u in centres if np.linalg.norm(means - u, axis=1).min() > 2)]),
+        failed=typical,
+        pulls=pulls,
     )
 
 
-def _elsewhere(g: LimitState, points: list[DesignPoint]) -> Array:
-    """Failures that a short subset simulation may have lost, among points all round and mirror images."""
-    mirrored = points[0].u * (1 - 2 * np.eye(g.size))
-    ways = np.vstack([g.rng("all round").standard_normal((min(60 * g.size, 1000), g.size)), mirrored, -mirrored])
-    probes = ways * np.sqrt((points[0].beta ** 2 + 9) / np.sum(ways**2, axis=1, keepdims=True))
-    return probes[g(probes) < 0]
+def _regions(g: LimitState, explored: Estimate, failed: Array, planned: int) -> tuple[list[DesignPoint], Array, Array]:
+    """The design points; and the failures that they do not cover, of the subset simulation and of a wide search."""
+    from scipy.special import ndtri
+
+    searching = min(2000 + 400 * g.size, 40_000)
+    points = [point for point in all_points(g)[0] if point.beta > 0]
+    points, unexplained = further_points(g, points, failed, searching)
+    beta = -ndtri(explored.pf) if explored.pf else points[0].beta if points else 6.0
+    elsewhere = other_failures(g, points, beta, int(np.clip(planned // 8, min(1500, planned // 3), 12_000)))
+    points = further_points(g, points, elsewhere, searching)[0]
+    return points, unexplained, uncovered(elsewhere, points)
 
 
 def _first_mixture(rng: np.random.Generator, points: list[DesignPoint], failed: Array, unexplained: Array) -> Mixture:

@@ -85,6 +85,16 @@ class Mixture:
             mixture = Mixture(components, 0.9 * belonging.sum(axis=0) / belonging.sum() + 0.1 / len(components))
         return mixture
 
+    def reaching(self, places: Array, most: int = 6) -> "Mixture":
+        """With a further component at each of a few places, the nearest first, that none of its own comes near."""
+        components = list(self.components)
+        for place in places[np.argsort(np.linalg.norm(places, axis=1))]:
+            apart = min(np.linalg.norm(place - component.mean) for component in components)
+            if apart > 1 + np.sqrt(len(place)) and len(components) < len(self.components) + most:
+                components.append(Component.unit(place))
+        shares = np.append(self.shares, np.full(len(components) - len(self.shares), 0.15))
+        return Mixture(tuple(components), shares / shares.sum())
+
     def defended(self, centres: Array) -> "Mixture":
         """With unit-variance twins, so that no weight can grow without bound where a fitted component is narrow."""
         twins = [Component.unit(mean) for mean in [*(component.mean for component in self.components), *centres]]

@@ -100,7 +100,8 @@ def _first_mixture(rng: np.random.Generator, first: Estimate) -> Mixture:
     means = [*np.reshape(first.centres, (-1, failed.shape[1]))]
     means += [*failed[rng.choice(len(failed), max(3 - len(means), 0))]]
     mixture = Mixture(tuple(map(Component.unit, means)), np.full(len(means), 1 / len(means)))
-    return mixture.refitted(failed, np.ones(len(failed)))
+    # A region that the map holds to be slight can be a large one under the density.
+    return mixture.refitted(failed, np.ones(len(failed))).reaching(np.array(means))
 
 
 def _adapted(sampler: _Sampler, mixture: Mixture, batch: int) -> Mixture:
