@@ -9,7 +9,7 @@ from calib.core.records import UNCONVERGED, Array
 from calib.core.results import CurvePoint, MethodRow, TargetRecord
 from calib.reliability.band import Band
 from calib.reliability.estimating import estimates_by
-from calib.reliability.inverse import Known, Life, life_at, nearest_known
+from calib.reliability.inverse import Life, life_at, nearest_known
 from calib.reliability.methods.importance import PRECISION
 from calib.reliability.methods.task import Estimate, Task
 
@@ -94,8 +94,8 @@ def target_life(
     slope = np.ptp(ndtri(levels)) / max(further - near, 1e-9)
     start = np.exp(near + (ndtri(pf) - ndtri(level)) / slope)
 
-    def search(start: float, slope: float, aim: float, known: Known | None = None) -> Life:
-        return life_at(pf, lambda time: estimates_by(method, task.only(time), aim)[0], start, slope, known)
+    def search(start: float, slope: float, aim: float) -> Life:
+        return life_at(pf, lambda time: estimates_by(method, task.only(time), aim)[0], start, slope)
 
     known = nearest_known(pf, zip(task.at, curve, strict=False)) if pf < level else []
     if len(known) == 2 and (rise := abs(known[1].z - known[0].z)) > 0.2:
@@ -105,7 +105,7 @@ def target_life(
     # Where the curve is steep, a rough probability fixes the life closely.
     steepness = slope * max(-ndtri(pf), 0.5)
     aim = float(np.clip(steepness * _LIFE_ERROR / 2, PRECISION, 3 * PRECISION))
-    found = search(start, slope, aim, known[0] if known else None)
+    found = search(start, slope, aim)
     if found.life and found.last.is_weighted and (found.log_error or 0) > _LIFE_ERROR and not task.precision:
         # In a heavy tail the probability hardly changes with the life, and must be found that much more closely.
         closer = search(found.life, found.slope, 0.8 * aim * _LIFE_ERROR / (found.log_error or 1))

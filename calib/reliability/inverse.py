@@ -8,7 +8,7 @@ import numpy as np
 
 from calib.reliability.methods.task import Estimate
 
-_UNCHECKED = 0.002
+_UNCHECKED, _LOOSE = 0.002, 0.01
 
 
 @dataclass(frozen=True)
@@ -38,15 +38,13 @@ def nearest_known(target: float, curve: Iterable[tuple[float, Estimate]]) -> lis
     return near[:2] if near and apart[near[0]] < 0.6 else []
 
 
-def life_at(
-    target: float, estimate_at: Callable[[float], Estimate], start: float, slope: float, known: Known | None = None
-) -> Life:
+def life_at(target: float, estimate_at: Callable[[float], Estimate], start: float, slope: float) -> Life:
     """A safeguarded secant on Φ⁻¹(pf) against ln t, which is nearly straight. `slope` is a first guess."""
     from scipy.stats import norm
 
     goal, x = norm.ppf(target), np.log(start)
     low, high = -np.inf, np.inf
-    previous = (np.log(known.time), known.z) if known else None
+    previous: tuple[float, float] | None = None
     was_near = False
     for _ in range(30):
         estimate = estimate_at(float(np.exp(x)))
@@ -54,16 +52,27 @@ def life_at(
             break
         z = float(norm.ppf(np.clip(estimate.pf, 1e-300, 1 - 1e-12)))
         noise = (estimate.error or 0.0) / norm.pdf(z)
-        if previous and abs(z - previous[1]) > 6 * noise and (z - previous[1]) * (x - previous[0]) > 0:
-            slope = (z - previous[1]) / (x - previous[0])
+        if previous and x != previous[0]:
+            run, rise = abs(x - previous[0]), (z - previous[1]) * np.sign(x - previous[0])
+            if rise > 6 * noise:
+                slope = rise / run
+            elif noise and max(rise, 0) + 3 * noise < slope * run:  # too flat to measure, and flatter than was thought
+                slope = max(rise, noise) / run
         gap = goal - z
         is_near = bool(previous and abs(gap) < max(2.5 * noise, 1e-3) and not estimate.is_upper_bound)
         # Under blocks of load the curve rises in steps. So a last move is made unchecked only if it is short, or
         # stays between two times that were both near the goal.
         if previous and is_near and (was_near or abs(gap / slope) < _UNCHECKED):
             ends = sorted((x, previous[0])) if was_near else (-np.inf, np.inf)
-            error = estimate.whole_error / norm.pdf(z) / slope if estimate.whole_error else None
-            return Life(float(np.exp(np.clip(x + gap / slope, *ends))), error, slope, estimate)
+            found = np.clip(x + gap / slope, *ends)
+            if noise / slope > _LOOSE:  # the curve may level off just ahead, and the error is then far larger
+                ahead = 6 * noise / slope
+                rise = norm.ppf(np.clip(estimate_at(float(np.exp(x + ahead))).pf or 0, 1e-300, 1 - 1e-12)) - z
+                slope = min(slope, max(rise, noise) / ahead)
+            error = None
+            if estimate.whole_error:
+                error = float(np.hypot(estimate.whole_error / norm.pdf(z) / slope, x + gap / slope - found))
+            return Life(float(np.exp(found)), error, slope, estimate)
         was_near = is_near
         if previous is None and abs(gap) < 0.1:
             gap = 0.1 if z < goal else -0.1  # the first move is never so short that it says nothing of the slope

@@ -1,3 +1,5 @@
+import re
+
 import numpy as np
 import openturns as ot
 import pytest
@@ -260,3 +262,26 @@ def test_a_fine_precision_is_met_too():
     keys = {"g": PROBLEMS["RP14"]["g"], "inputs": PROBLEMS["RP14"]["inputs"], "sensitivity": False}
     (point,) = calib.propagate("expression", precision=0.001, **keys).curve
     assert point["pf_error"] <= 0.001 * point["pf"]
+
+
+STEEP = {
+    "corner": ("minimum(4.5 - x1, 10 * maximum(2.5 - x2, 2.5 - x3))", stats.norm.sf(4.5) + stats.norm.sf(2.5) ** 2),
+    "plane": ("minimum(5 - x1, 10 * (4.7 - (x2 + x3 + x4 + x5 + x6) / sqrt(5)))", stats.norm.sf([5, 4.7]).sum()),
+}
+
+
+@pytest.mark.parametrize(("name", "precision"), [("corner", 0.05), ("plane", 0.05), ("plane", None)])
+def test_a_region_behind_a_steep_margin_is_found(name, precision):
+    g, exact = STEEP[name]
+    inputs = dict.fromkeys(re.findall(r"x\d", g), "Normal(mean=0, sd=1)")
+    for seed in range(6 if precision else 2):
+        (point,) = calib.propagate("expression", g=g, inputs=inputs, precision=precision, seed=seed).curve
+        assert abs(point["pf"] - exact) < 4 * point["pf_error"] < 0.25 * exact
+
+
+def test_a_target_life_where_the_curve_flattens_has_an_honest_error():
+    keys = {"life": "where(x2 > 3, 1e3, 1e6) * exp(0.5 * x1)", "at": [800, 1200], "target_pf": [1.2e-3]}
+    inputs, exact = dict.fromkeys(("x1", "x2"), "Normal(mean=0, sd=1)"), 1841
+    for seed in range(3, 6):
+        (target,) = calib.propagate("expression", inputs=inputs, precision=0.05, seed=seed, **keys).results["targets"]
+        assert abs(target["life"] - exact) < 4 * target["life_error"]
