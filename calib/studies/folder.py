@@ -10,7 +10,7 @@ from typing import cast
 from calib.calibration.fit import Fit
 from calib.core import progress
 from calib.core.errors import InputError
-from calib.core.records import Finding, exhibit_from, findings_from
+from calib.core.records import OK, Finding, exhibit_from, findings_from
 from calib.core.results import Results, Status
 from calib.core.writing import write_whole
 from calib.reporting.contents import Contents
@@ -59,7 +59,11 @@ class RunFolder:
         of_files = integrity(self.path, self.manifest)
         try:
             with self.guarded():
-                return (*findings_from(read_json(inside(self.path, AUDIT))["findings"]), of_files)
+                found = findings_from(read_json(inside(self.path, AUDIT))["findings"])
+                if self.status != OK and all(finding.level != "fail" for finding in found):
+                    message = "A step did not converge, or rests on a stored fit that did not."
+                    found += (Finding("convergence", "fail", message, "Mend that fit, and run again.", subject="run"),)
+                return (*found, of_files)
         except InputError:
             if of_files.level != "fail":
                 raise
