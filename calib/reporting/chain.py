@@ -12,6 +12,7 @@ from calib.reporting.contents import Contents, Section, sections
 from calib.reporting.drawing import Picture
 from calib.reporting.readable import Context, Readable, pretty_unit, readable
 from calib.reporting.sheets import IN_WORKING_UNITS
+from calib.reporting.summary import about_tests
 
 _ORDER = ("reduction", "fit", "groups", "validation", "comparison", "plan", "reliability")
 _OF_SAMPLER = ("MC error", "R-hat", "ESS bulk", "ESS tail")
@@ -34,6 +35,8 @@ class Link:
 
 def chain(contents: Contents) -> list[Link]:
     summaries = {answer.key: " ".join(answer.sentences) for answer in opening.of_other_steps(contents.results)}
+    # A fit's medians are in the table that follows.
+    summaries |= {f"fit-{name}": " ".join(about_tests(fit)) for name, fit in contents.results["fits"].items()}
     ordered = sorted(sections(contents), key=lambda section: _ORDER.index(section.key.partition("-")[0]))
     return [_link(section, contents, summaries.get(section.key, "")) for section in ordered]
 
@@ -45,8 +48,9 @@ def _link(section: Section, contents: Contents, summary: str) -> Link:
             main.append(_parameters(sheet, _meanings(section.key, contents)))
             details.append(Sheet("How well it was sampled", [_only(row, "node", *_OF_SAMPLER) for row in sheet.rows]))
         elif sheet.title == "Failure probability":
-            main.append(replace(sheet, rows=[_with_short_note(row) for row in sheet.rows]))
-            details.append(Sheet("How each was found", [_only(row, *_times(row), "note") for row in sheet.rows]))
+            main.append(_without_idle_columns(sheet))
+            noted = [_only(row, *_times(row), "note") for row in sheet.rows if row["note"]]
+            details.append(Sheet("How each was found", noted))
         elif sheet.title == "Events":  # its failures are those of the table of lives, from a smaller sample
             main.append(replace(sheet, rows=[row for row in sheet.rows if row.get("event") != "failure"]))
         else:
@@ -56,7 +60,7 @@ def _link(section: Section, contents: Contents, summary: str) -> Link:
     details += [_without_internals(sheet) for sheet in section.details if sheet is not given]
     return Link(
         section,
-        "" if section.key.startswith("fit") and "tests of parts" not in summary else summary,
+        summary,
         _worded(main, context),
         [picture for picture in section.pictures if not picture.is_diagnostic],
         _worded(details, context),
@@ -66,8 +70,7 @@ def _link(section: Section, contents: Contents, summary: str) -> Link:
 
 
 def _worded(tables: Sequence[Sheet], context: Context) -> list[Readable]:
-    worded = (readable(sheet, context) for sheet in tables if sheet.rows)
-    return [table for table in worded if table.rows and len(table.heads) > table.title.startswith("How each")]
+    return [readable(sheet, context) for sheet in tables if sheet.rows]
 
 
 def context_of(key: str, results: Results) -> Context:
@@ -85,7 +88,7 @@ def _of_risk(risk: RiskRecord) -> Context:
     described = {name: re.fullmatch(r"[A-Z]\w+\([^)]*\) (.+)", text) for name, text in risk["inputs"].items()}
     units = {name: found[1] for name, found in described.items() if found}
     worded = {point["pf"]: digits.probability(point["pf"], point["pf_error"]) for point in risk["curve"] if point["pf"]}
-    return Context(units, worded)
+    return Context(worded=worded, input_units=units)
 
 
 def _meanings(key: str, contents: Contents) -> dict[str, str]:
@@ -109,6 +112,14 @@ def _only(row: Row, *keys: str) -> dict[str, object]:
 
 def _times(row: Row) -> Iterator[str]:
     return (key for key in row if key.startswith("at ["))
+
+
+def _without_idle_columns(curve: Sheet) -> Sheet:
+    """A problem without a fit has no band."""
+    rows = [_with_short_note(row) for row in curve.rows]
+    if all(row["pf_low"] == row["pf_high"] == row["pf"] for row in rows):
+        rows = [{key: value for key, value in row.items() if key not in ("pf_low", "pf_high")} for row in rows]
+    return replace(curve, rows=rows)
 
 
 def _with_short_note(row: Row) -> Row:

@@ -18,12 +18,19 @@ def significant(value: float | None, digits: int = 3) -> str:
     return f"{rounded:,.{max(digits - 1 - _decade(rounded), 0)}f}"
 
 
+def exact(value: float | None) -> str:
+    """All of a number that looks as if a user wrote it, and four digits of any other."""
+    return figure(value, 7 if value and float(f"{value:.7g}") == float(f"{value:.11g}") else 4)
+
+
 def _decade(value: float) -> int:
     return math.floor(math.log10(abs(value)))
 
 
 def probability(value: float | None, error: float | None = None, most: int = 3) -> str:
     """Down to the first digit of its error. Near 1 it has enough nines to tell it from 1."""
+    if value == 1 and error and error < 0.03:  # every sampled part failed
+        return f">0.{'9' * min(int(-math.log10(3 * error)), 6)}"
     if not value or not 0 < value < 1:
         return figure(value)
     nines = min(int(-math.log10(1 - value)), 6)

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from calib.core.errors import listed
-from calib.core.records import OK, Finding, figure
+from calib.core.records import OK, Finding
 from calib.core.results import Level, Results, RiskRecord
 from calib.reliability.failures import FAILURES
 from calib.reporting import summary
+from calib.reporting.digits import exact
 
 _SCATTER = {
     "specimen": "as much as the specimens did",
@@ -18,6 +19,7 @@ _SCATTER = {
 _MISSES = {
     "persistent": "A crack that one inspection misses is missed again until it has grown.",
     "independent": "Each inspection has its own chance, whatever the earlier ones missed.",
+    "as fitted": "Misses recur as often as they did in the repeated trials.",
 }
 _REPAIR = {"renew": "A part with a find is replaced by a new one.", "remove": "A part with a find leaves service."}
 
@@ -85,7 +87,7 @@ def _question(risk: RiskRecord) -> str:
     if summary.spans_life(risk):
         return "How long will it last?"
     if risk["at_unit"]:
-        return f"How likely is it to fail within {figure(risk['curve'][-1]['at'])} {summary.plural(risk['at_unit'])}?"
+        return f"How likely is it to fail within {exact(risk['curve'][-1]['at'])} {summary.plural(risk['at_unit'])}?"
     return "How likely is it to fail?"
 
 
@@ -94,12 +96,12 @@ def _assumed(risk: RiskRecord, results: Results) -> Iterator[str]:
         yield f"The failure model is {risk['model']}. {FAILURES.summary(risk['model'])}"
     corrected = summary.corrected_by(risk)
     for name in dict.fromkeys(risk.get("uses", {}).values()):
-        fit = results["fits"].get(name)
-        checks = [one for key, one in results["validations"].items() if name in (key, one["fit"])]
+        checked = results["validations"].get(name)
+        fit = results["fits"].get(checked["fit"] if checked else name)
         origin = f"The {fit['model']} fit “{name}” is of {fit['rows']:,} rows of {fit['data']}." if fit else ""
-        found = [*summary.about_validation(checks[0])] if checks else [*summary.about_tests(fit)] if fit else []
-        if checks and risk.get("evidence") == "pooled":
-            found = [f"The risk rests on a new fit of those and its {checks[0]['rows']:,} held-out rows together."]
+        found = [*summary.about_validation(checked)] if checked else [*summary.about_tests(fit)] if fit else []
+        if checked and risk.get("evidence") == "pooled":
+            found = [f"The risk rests on a new fit of those and its {checked['rows']:,} held-out rows together."]
         elif name in corrected:
             found.append("That bias is corrected for." if found else "Its bias is corrected for.")
         elif found:
@@ -116,7 +118,7 @@ def _assumed(risk: RiskRecord, results: Results) -> Iterator[str]:
         yield "The same loads go on for the whole life" + (
             ", and overloads do not slow the crack." if is_plain else "."
         )
-    if risk.get("inspections") or len(risk.get("seen", ())) > 1:
-        yield _MISSES.get(risk.get("misses", ""), "Misses recur as often as they did in the repeated trials.")
+    if risk.get("misses") in _MISSES and (risk.get("inspections") or len(risk.get("seen", ())) > 1):
+        yield _MISSES[risk["misses"]]
     if risk.get("inspections"):
         yield _REPAIR[risk.get("repair", "renew")]

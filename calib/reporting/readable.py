@@ -23,7 +23,8 @@ _FORMS: dict[str, Callable[[float], str]] = {
     "share": digits.share,
     "length": digits.length,
     "duration": digits.duration,
-    "exact": figure,
+    "exact": digits.exact,
+    "stated": lambda value: f"{100 * value:.12g}%",
     "score": lambda value: f"{value:,.1f}",
 }
 _OF_POSTERIOR = ("mean", "2.5%", "median", "97.5%")
@@ -42,10 +43,11 @@ class Readable:
 
 @dataclass(frozen=True)
 class Context:
-    """What a step knows beyond one of its tables: the `units` of some keys, and numbers that are already `worded`."""
+    """What a step knows beyond one table: the units of some keys and of its inputs, and numbers already `worded`."""
 
     units: Mapping[str, str] = field(default_factory=dict)
     worded: Mapping[float, str] = field(default_factory=dict)
+    input_units: Mapping[str, str] = field(default_factory=dict)
 
 
 @cache
@@ -71,7 +73,7 @@ def readable(sheet: Sheet, context: Context | None = None, may_turn: bool = True
 def _words(title: str, key: str, context: Context) -> tuple[str, str]:
     """The heading, and the form of its numbers."""
     name, unit = re.fullmatch(r"(?s)(.*?)(?: \[(.*)\])?", key).groups("")  # type: ignore[union-attr]
-    unit = unit or ("" if title.startswith("Importance") else context.units.get(name, ""))
+    unit = unit or (context.input_units if title.startswith("Design points") else context.units).get(name, "")
     own = next((words for start, words in _glossary().items() if title.startswith(start)), {})
     is_own_name = title.startswith(_OWN_NAMES) and name not in ("at", "rank", "family", "fit", "rows", "status")
     if name.startswith("pf by "):

@@ -210,7 +210,8 @@ def part_rows(record: RiskRecord) -> list[dict[str, object]]:
 def _of_parts(record: RiskRecord) -> Sheet:
     count, first = len(record.get("parts", [])), record.get("parts", [])[:20]
     caption = (
-        f"The first {len(first)} of {count:,}, by their risk at the last time. A life of 0 is past its target now."
+        f"The first {len(first)} of {count:,}, by their risk at the last time. A probability of 0 means that no "
+        "sampled part failed, and a life of 0 is past its target now."
     )
     return Sheet("Parts of most risk", part_rows({**record, "parts": first}), caption)
 

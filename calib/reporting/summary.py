@@ -18,7 +18,7 @@ from calib.core.results import (
     TargetRecord,
     ValidationRecord,
 )
-from calib.reporting.digits import band_edge, estimate, probability, share, significant
+from calib.reporting.digits import band_edge, estimate, exact, probability, share, significant
 
 
 def without_repeats(findings: Sequence[Finding]) -> list[Finding]:
@@ -129,7 +129,10 @@ def about_risk(record: RiskRecord) -> Iterator[str]:
     yield from _decision(record, unit)
     if parts := record.get("parts"):
         worst = parts[0]["part"] or f"that on line {parts[0]['line']}"
-        yield f"Of {len(parts):,} parts, {worst} has the most risk: {band_edge(parts[0]['pf'])}."
+        if parts[0]["is_upper_bound"]:
+            yield f"Of {len(parts):,} parts, none failed in any sample."
+        else:
+            yield f"Of {len(parts):,} parts, {worst} has the most risk: {band_edge(parts[0]['pf'])}."
         yield "What follows is for the whole line."
     for target in record.get("targets", []):
         yield _about_target(target, unit)
@@ -152,7 +155,7 @@ def _about_life(record: RiskRecord, unit: str) -> Iterator[str]:
     life, left = record["life"], record.get("remaining_life")
     if left and left["median"] is not None:
         median, early = significant(left["median"]), significant(left["q5"])
-        yield f"Uninspected, the median remaining life is {median} {unit}, and 5% of such parts fail within {early} {unit}."
+        yield f"Uninspected, the median remaining life is {median} {unit}, and 5% fail within {early} {unit}."
     elif life and life["median"] is not None:
         start = "Uninspected, the" if "inspections" in record else "The"
         early = f", and 5% of parts fail by {significant(life['q5'])} {unit}" if life["sd_log"] else ""
@@ -166,7 +169,8 @@ def about_doubt(record: RiskRecord) -> Iterator[str]:
     if (tests := record.get("next_tests")) and tests[0]["narrowed_by"] > 0.02:
         yield f"The band would narrow most, by {share(tests[0]['narrowed_by'])}, with {tests[0]['test']}."
     if doubt := record.get("doubt"):
-        when = f"At {significant(doubt['at'])} {unit} the" if unit else "The"
+        is_on_curve = any(point["at"] == doubt["at"] for point in record["curve"])
+        when = f"At {exact(doubt['at']) if is_on_curve else significant(doubt['at'])} {unit} the" if unit else "The"
         yield f"{when} risk comes mostly from doubt about the parameters, above all {doubt['in_words']}."
         yield "More tests are the remedy."
     if (sensitivity := record.get("sensitivity")) and record.get("uses"):
@@ -178,16 +182,16 @@ def _decision(record: RiskRecord, unit: str) -> Iterator[str]:
     """When to inspect, before all else."""
 
     def told(times: list[float]) -> str:
-        ages, steps = f"at {listed((figure(age) for age in times), 12)} {unit}", [b - a for a, b in pairwise(times)]
+        ages, steps = f"at {listed((exact(age) for age in times), 12)} {unit}", [b - a for a, b in pairwise(times)]
         if len(steps) > 1 and max(steps) - min(steps) < 1e-6 * steps[0]:
-            return f"inspect every {figure(steps[0])} {unit}, from {figure(times[0])} to {figure(times[-1])}"
+            return f"inspect every {exact(steps[0])} {unit}, from {exact(times[0])} to {exact(times[-1])}"
         return f"inspect {ages}" if times else "no inspection is needed"
 
     if schedule := record.get("schedule"):
         span = record.get("hazard_per")
-        per = record["at_unit"] if span == 1 else f"{figure(span)} {unit}"
+        per = record["at_unit"] if span == 1 else f"{exact(span)} {unit}"
         what = f"hazard per {per}" if schedule["of"] == "hazard" else "failure probability"
-        aim = f"the {what} within {schedule['limit']:g} until {figure(schedule['until'])} {unit}"
+        aim = f"the {what} within {schedule['limit']:g} until {exact(schedule['until'])} {unit}"
         best, safe = schedule["times"], schedule["times_safe"]
         if best is None:
             yield f"No schedule keeps {aim}."
@@ -212,7 +216,7 @@ def _decision(record: RiskRecord, unit: str) -> Iterator[str]:
 
 
 def _about_point(point: CurvePoint, unit: str) -> Iterator[str]:
-    start = f"By {figure(point['at'])} {unit} the failure probability" if unit else "The failure probability"
+    start = f"By {exact(point['at'])} {unit} the failure probability" if unit else "The failure probability"
     if "pf_unsupported" in point:
         yield f"{start} is unknown: it lies beyond the posterior's draws."
     elif point["pf"] is None:

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from support import FIXTURES, cli, rates, saved
+from support import DATA, FIXTURES, cli, rates, saved
 
 import calib
 from calib.cli.bars import Bars
@@ -35,7 +35,8 @@ inputs = { strength = "Normal(mean=45, sd=2) ksi", load = "36 ksi" }
         (0.99996, 0.001, "0.99996"),
         (1 - 1e-12, None, ">0.999999"),
         (0.0, 0.0, "0"),
-        (1.0, 1e-6, "1"),
+        (1.0, 0.0, "1"),
+        (1.0, 1e-4, ">0.999"),
         (None, None, "–"),
     ],
 )
@@ -155,3 +156,15 @@ def test_the_report_says_which_evidence_the_risk_rests_on(sheet_checked, evidenc
     assert said in " ".join(answers(risk._view().contents(False).results)[0].assumed)
     (outside,) = (finding for finding in risk.findings if finding.code == "extrapolation")
     assert ("lower dK" in outside.remedy, outside.level, outside.threshold) == (True, "fail", 0.5)
+
+
+def test_what_the_user_stated_is_not_rounded():
+    table = readable(Sheet("Design lives", [{"at [h]": 12345.0, "survival": 0.9987, "credibility": 0.975}]))
+    assert list(table.rows[0]) == ["12,345", "99.87%", "97.5%"]
+
+
+def test_the_audit_fails_a_run_that_rests_on_a_stored_fit_that_did_not_converge():
+    calib.fit("sn", DATA / "a356_lives.csv", draws=20, tune=20).save("poor.nc")
+    assert cli("plan", "poor.nc", "--no-report").code == 3
+    audit = cli("audit", "reports/plan")
+    assert (audit.code, "Do not sign" in audit.out) == (1, True)
