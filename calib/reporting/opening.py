@@ -21,6 +21,10 @@ _MISSES = {
     "independent": "Each inspection has its own chance, whatever the earlier ones missed.",
     "as fitted": "Misses recur as often as they did in the repeated trials.",
 }
+_EVIDENCE = {
+    "fit": "No bias is added from any validation.",
+    "pooled": "Where rows were held out, the risk rests on a new fit of all rows together, and no bias is added.",
+}
 _REPAIR = {"renew": "A part with a find is replaced by a new one.", "remove": "A part with a find leaves service."}
 
 
@@ -100,13 +104,13 @@ def _assumed(risk: RiskRecord, results: Results) -> Iterator[str]:
         fit = results["fits"].get(checked["fit"] if checked else name)
         origin = f"The {fit['model']} fit “{name}” is of {fit['rows']:,} rows of {fit['data']}." if fit else ""
         found = [*summary.about_validation(checked)] if checked else [*summary.about_tests(fit)] if fit else []
-        if checked and risk.get("evidence") == "pooled":
-            found = [f"The risk rests on a new fit of those and its {checked['rows']:,} held-out rows together."]
-        elif name in corrected:
+        if name in corrected:
             found.append("That bias is corrected for." if found else "Its bias is corrected for.")
-        elif found:
+        elif found and risk.get("evidence") not in _EVIDENCE:
             found.append("No bias is added for that.")
         yield " ".join([origin or f"It uses the stored fit {name}.", *found])
+    if (evidence := risk.get("evidence") or "") in _EVIDENCE:
+        yield _EVIDENCE[evidence]
     if not risk.get("uses"):
         yield "No fit stands behind it: every parameter is as given."
     for source, words in _SCATTER.items():

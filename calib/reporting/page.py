@@ -77,7 +77,7 @@ def _provenance(contents: Contents) -> Iterator[Readable]:
     versions = results["versions"]
     yield Readable("Versions", ["Program", "Version"], list(versions.items()), [True, True])
     yield Readable("Seeds", ["Step", "Seed"], seeds, [True, False])
-    caption = "`calib audit RUN` checks these, and with --rerun repeats the run from its own copies."
+    caption = "The audit checks these, and can repeat the run from its own copies."
     yield Readable("Stored files", ["File", "SHA-256"], list(contents.hashes.items()), [True, True], caption)
 
 

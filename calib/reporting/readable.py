@@ -63,11 +63,13 @@ def readable(sheet: Sheet, context: Context | None = None, may_turn: bool = True
     keys = [key for key in heads(sheet) if any(row.get(key) != "" for row in sheet.rows)]
     words = [_words(sheet.title, key, context) for key in keys]
     rows = [[_cell(row, key, form, context) for key, (_, form) in zip(keys, words, strict=True)] for row in sheet.rows]
-    is_text = [
-        any(isinstance(row.get(key), str) and key not in ("leak", "burst") for row in sheet.rows) for key in keys
-    ]
+    is_text = [any(_is_text(row.get(key)) for row in sheet.rows) for key in keys]
     table = Readable(sheet.title, [head for head, _ in words], rows, is_text, sheet.caption)
     return _on_its_side(table) if may_turn and len(keys) > _MOST_COLUMNS > len(rows) else table
+
+
+def _is_text(value: object) -> bool:
+    return isinstance(value, str) and not value.startswith("<")  # a bound is a number
 
 
 def _words(title: str, key: str, context: Context) -> tuple[str, str]:
