@@ -12,10 +12,17 @@ else
 INSTALL := $(UV) pip install --quiet --python $(BIN)/python --compile-bytecode --constraint constraints.txt
 endif
 
-.PHONY: demo test lint slow bench schema gallery
+.PHONY: demo quick test lint slow bench schema gallery
 
 demo: .venv/installed
 	$(BIN)/calib run pipeline-steel
+
+QUICK := core physics/test_stress_intensity.py tables calibration/test_growth_laws.py validation/test_held_out.py \
+	reliability/test_failure_models.py reliability/test_twins.py service/test_counting.py service/test_parts.py \
+	reporting/test_words.py studies/test_run_folder.py test_promises.py test_structure.py
+
+quick: .venv/installed-dev
+	$(BIN)/python -m pytest -n 2 --dist loadfile $(addprefix tests/,$(QUICK))
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest -n 2 --dist loadfile

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from support import DATA
 
 SCRIPT = f"""
@@ -15,6 +16,7 @@ print(calib.propagate("crack-growth", geometry="infinite-plate", inputs=inputs).
 """
 
 
+@pytest.mark.slow
 def test_cold_warm_and_damaged_caches_give_the_same_draws(tmp_path):
     folders = {
         "CALIB_CACHE": "calib",

@@ -12,6 +12,7 @@ def synthetic(name):
     return pd.read_csv(DATA / f"synthetic_{name}.csv", comment="#")
 
 
+@pytest.mark.slow
 def test_pit_growth():
     fit = calib.fit("pit-growth", synthetic("pit_depths"))
     assert_recovers(fit, I0=6.5e-6, dH=50e3, s=0.05, s_specimen=0.08)
@@ -41,6 +42,7 @@ def test_scc_growth_with_rows_that_show_no_growth():
         assert worded.posterior().equals(fit.posterior())
 
 
+@pytest.mark.slow
 def test_creep_growth_for_each_hold_time():
     fit = calib.fit("creep-growth", synthetic("creep_rates"))
     truth = {
@@ -103,6 +105,7 @@ def test_peaks_have_a_poisson_density_that_a_split_does_not_thin():
     ] == pytest.approx(len(data) / 0.03, rel=0.01)
 
 
+@pytest.mark.slow
 def test_two_competing_populations():
     rng = np.random.default_rng(0)
     data = pd.DataFrame({"size [um]": np.maximum(rng.gumbel(40, 3, 400), rng.gumbel(25, 18, 400))})

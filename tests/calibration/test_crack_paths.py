@@ -23,6 +23,7 @@ def test_cycles_at_fixed_lengths(fit):
     assert_recovers(fit, **TRUTH, bend_2=0, bend_3=0)
 
 
+@pytest.mark.slow
 def test_lengths_at_fixed_cycles_with_reading_error():
     data = paths(np.random.default_rng(2), 30, every=25_000, reading_error=5e-5)
     found = calib.fit("crack-path", data, **LOADING)

@@ -103,6 +103,7 @@ def test_a_life_goes_straight_into_fatigue_life():
     assert abs(risk.pf - expected) < 4 * risk.curve[0]["pf_error"]
 
 
+@pytest.mark.slow
 def test_in_a_study_with_a_validation_and_a_defect_fit():
     rng = np.random.default_rng(0)
     saved(pd.DataFrame({K: 60 * np.exp(rng.normal(0, 0.08, 40))}), "synthetic_toughness.csv")

@@ -47,6 +47,7 @@ def test_a_fitted_specimen_is_predicted_more_tightly_than_a_new_one(sheet_fit):
         sheet_fit.predict(rows.assign(specimen="other"), same_specimen=True)
 
 
+@pytest.mark.slow
 def test_a_saved_fit_is_the_same_in_a_new_process_that_never_imports_pymc(sheet_checked):
     sheet_checked.fit.save("fit.nc")
     sheet_checked.save("checked.nc")
@@ -123,6 +124,7 @@ def test_changed_code_or_structure_gets_another_compiled_density(monkeypatch):
     assert len(set(asked)) == 2
 
 
+@pytest.mark.slow
 def test_a_script_without_a_main_guard_works_under_spawn_with_no_folder_to_cache_in(tmp_path):
     saved(pd.DataFrame({"predicted": [1, 2, 3, 4, 5, 6], "observed": [1.1, 2.3, 2.9, 4.5, 5.2, 6.9]}), "pairs.csv")
     Path("script.py").write_text(

@@ -86,6 +86,7 @@ def test_a_fixed_parameter_is_honoured(by_inspection):
         assert (level["shape_ml"], level["scale_ml"]) == pytest.approx((shape, scale), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_intervals_in_validation_updating_comparison_and_planning(by_inspection):
     frame, fit = by_inspection
     checked = calib.validate(fit, inspected(0.6 * TRUTH.rvs(150, random_state=1), 3e4, 1.2e5))
@@ -157,6 +158,7 @@ def test_a_plan_under_a_fixed_shape_is_exact():
     assert abs(level["specimens_needed"] - sizes[(2 * sizes / stats.chi2.ppf(0.9, 2 * sizes)) ** 0.4 > 0.9][0]) <= 1
 
 
+@pytest.mark.slow_for("fatigue-limit")
 @pytest.mark.parametrize(("header", "factor", "service"), [("Force [N]", 0.5, "110 N"), ("Strain [%]", 1e-3, "0.22 %")])
 @pytest.mark.parametrize(("model", "name"), [("sn", "slope"), ("fatigue-limit", "b1")])
 def test_a_load_or_a_strain_gives_what_a_stress_would(model, name, header, factor, service):

@@ -61,6 +61,7 @@ priors = { A = "LogNormal(median=1e-6, sd_log=4)", k = "Normal(mean=1, sd=1)" }"
     )
 
 
+@pytest.mark.slow
 def test_registered_classes():
     @calib.register
     class Wear(calib.Model):

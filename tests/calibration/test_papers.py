@@ -43,6 +43,7 @@ def test_c_star_from_a_column_of_displacement_rates():
     assert_same_posterior(derived.nodes, calib.fit("creep-growth", data, law="c-star").nodes)
 
 
+@pytest.mark.slow
 def test_width_shifts_the_creep_rate():
     K, stress, T, width = (x.ravel() for x in np.meshgrid([18, 25, 40], [140, 200], [873, 923, 973], [20, 40, 80]))
     law = 5e-11 * stress**4.14 * np.exp(-(3.59e5 - 7.25e4 * np.log(K / 1.372)) / (8.314463 * T))
@@ -60,6 +61,7 @@ def test_width_shifts_the_creep_rate():
     assert "width_exponent" not in calib.fit("creep-growth", data.rename(columns={"width [mm]": "width"})).nodes
 
 
+@pytest.mark.slow_for("carbon-steel-0.41")
 @pytest.mark.parametrize(("steel", "m", "gamma"), [("carbon-steel-0.19", 1.45, 12.5), ("carbon-steel-0.41", 1.0, 27.4)])
 def test_table_2_by_name(steel, m, gamma):
     stress, N0 = np.repeat([240.0, 260, 280], 25), 2e5 * 260 ** (gamma / m)

@@ -27,6 +27,7 @@ def test_it_recovers_curves_ceilings_and_the_cracks_own_effects():
     assert_recovers(calib.fit("pod", trials(0, 500, ceiling=0.8), ceiling=True), **truth, ceiling=0.8)
 
 
+@pytest.mark.slow
 def test_it_recovers_censored_signals():
     truth = {"size50": 1e-3 * 2 ** (1 / 1.2), "slope": 6.0, "s": 0.2}
     assert_recovers(calib.fit("pod", signals(0), **LIMITS), **truth)

@@ -131,6 +131,7 @@ def test_a_new_part_has_the_planned_inspections_and_no_others(planned):
         assert abs(point["pf"] - share) < 4 * np.hypot(point["pf_error"], np.sqrt(share / count))
 
 
+@pytest.mark.slow_for("low first")
 @pytest.mark.parametrize(
     "blocks", [([40, 150], [2e6, 5e5]), ([150, 60], [2.5e5, 1e7])], ids=["low first", "high first"]
 )

@@ -59,6 +59,7 @@ def test_a_sure_find_of_all_past_some_size_leaves_those_that_were_short_of_it(ca
     assert risk.pf == pytest.approx(exact, abs=4 * risk.curve[0]["pf_error"] + 1e-3)
 
 
+@pytest.mark.slow
 def test_a_crack_below_its_threshold_keeps_its_size():
     inputs = {"a0": "LogNormal(median=1, sd_log=0.5) mm", "stress_max": "60 MPa", "R": 0, "K_Ic": "40 MPa*sqrt(m)"}
     rates = {"dK [MPa*sqrt(m)]": [6, 10, 40], "R": 0, "dadN [m/cycle]": [1e-9, 1e-8, 1e-6]}

@@ -60,6 +60,7 @@ def test_a_risk_near_1e_7_with_its_band(growth, once):
     assert ranks == pytest.approx([5, 95], abs=4)
 
 
+@pytest.mark.slow
 def test_repeated_trials_settle_how_misses_repeat(growth):
     repeated, plate = calib.fit("pod", trials(3, 80, looks=3, s_target=1.5)), Plate()
     risk = risk_of(plate, [growth, repeated], at=[3e6], planned=PLANNED, repair="remove")
@@ -117,6 +118,7 @@ def test_after_a_measurement_the_band_and_the_errors_hold_over_seeds():
         assert np.average(exact < high, weights=weights) == pytest.approx(0.95, abs=0.03)
 
 
+@pytest.mark.slow
 def test_cracks_that_are_never_found_stay_unfound():
     data = trials(0, 160, looks=4, slope=6.0)
     data.loc[data["target"] % 8 == 3, "found"] = 0
@@ -127,6 +129,7 @@ def test_cracks_that_are_never_found_stay_unfound():
     assert point["pf_low"] < true < point["pf_high"] < 2 * true
 
 
+@pytest.mark.slow
 def test_the_bound_asks_for_more_inspections(growth, once):
     keys = {"uses": [growth, once], "repair": "remove", "misses": "independent", "at": [3e6]}
     schedule = risk_of(Plate(), schedule={"pf": 1e-2, "until": 3e6}, **keys).results["schedule"]
@@ -136,6 +139,7 @@ def test_the_bound_asks_for_more_inspections(growth, once):
     assert np.mean(exact < 1e-2) > 0.9
 
 
+@pytest.mark.slow_for("15", "200")
 @pytest.mark.parametrize(("rows", "cracks", "first"), [(15, 1000, "growth tests"), (200, 40, "detection trials")])
 def test_what_to_test_next_narrows_the_band_as_those_tests_twice_over_do(rows, cracks, first):
     def ranked(data, found):

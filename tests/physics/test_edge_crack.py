@@ -35,6 +35,7 @@ def test_reduce_gives_the_known_factors(stress, bending, factors):
     assert ranges / np.sqrt(np.pi * np.array([0.01, 0.025])) == pytest.approx(factors, abs=5e-5)
 
 
+@pytest.mark.slow
 def test_crack_path_recovers_the_law():
     random = np.random.default_rng(1)
     sizes = np.linspace(0.005, 0.025, 9)

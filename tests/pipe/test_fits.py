@@ -28,6 +28,7 @@ def test_the_bias_is_students_t():
     assert exact.cdf(np.quantile(b_m, [0.05, 0.5, 0.95])) == pytest.approx([0.05, 0.5, 0.95], abs=0.025)
 
 
+@pytest.mark.slow
 def test_it_recovers_a_trend_and_the_sources():
     data = burst_tests(0, 90, slope=0.6, s_source=0.1)
     fit = calib.fit("burst", data, trend=True, **MODIFIED)
@@ -37,6 +38,7 @@ def test_it_recovers_a_trend_and_the_sources():
     assert levels(without.findings)["few-sources"] == "warn"
 
 
+@pytest.mark.slow
 def test_compare_ranks_the_true_formula_first():
     path = saved(burst_tests(0, 40, s=0.04).drop(columns="source"), "tests.csv")
     for name in CHECKED:

@@ -76,6 +76,7 @@ PIPE = {"diameter": "24 in", "thickness": "0.344 in", "pressure": "1025 psi", "s
 KEYS = {"formula": "modified-b31g", "at": [10, 25], "at_unit": "year"}
 
 
+@pytest.mark.slow_for("new pits")
 @pytest.mark.parametrize("case", ["as listed", "with an error", "new pits"])
 def test_each_row_is_as_that_part_alone(case):
     inputs, keys, reading = PIPE | {"rate": "LogNormal(mean=0.1, cov=0.5) mm/year"}, KEYS, {}
@@ -95,6 +96,7 @@ def test_each_row_is_as_that_part_alone(case):
             assert abs(pf - point["pf"]) < 4 * np.hypot(error, point["pf_error"])
 
 
+@pytest.mark.slow_for("surface-crack")
 @pytest.mark.parametrize("name", ["centre-crack", "surface-crack", "stress corrosion", "counted", "round peaks"])
 def test_any_failure_model_takes_a_table(name):
     (case,) = (case for case in CASES if case.name == name)

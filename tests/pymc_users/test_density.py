@@ -16,6 +16,7 @@ EVERY = [
 ]
 
 
+@pytest.mark.slow_for("crack-path", "defect-competing", "fatigue-limit", "nasgro", "threshold-life")
 @pytest.mark.parametrize("case", EVERY)
 def test_it_is_the_cached_density(case):
     assert_same_density(fitted(case))

@@ -20,6 +20,7 @@ SOUND = [case for case in CASES if case != "threshold-life"]
 pytestmark = pytest.mark.filterwarnings("ignore:Numba will use object mode")
 
 
+@pytest.mark.slow_for("bias", "defect-peaks", "scc-growth", "walker")
 @pytest.mark.parametrize("case", [pytest.param(x, marks=[] if x in QUICK else pytest.mark.slow) for x in SOUND])
 def test_plain_sampling_agrees(case):
     fit = fitted(case)
@@ -77,6 +78,7 @@ def test_new_conditions_reach_all_that_follows_from_them(case, conditions):
     assert drawn == pytest.approx(fit.definition.median(p, fit.definition.prepare(used)), rel=1e-9, abs=0)
 
 
+@pytest.mark.slow
 def test_a_term_for_heats_is_added_sampled_imported_and_propagated():
     rng, heats = np.random.default_rng(2), 8
     data = rates(rows=96, s=0.1).assign(specimen=np.repeat(np.arange(24), 4), heat=np.repeat(np.arange(heats), 12))
@@ -98,6 +100,7 @@ def test_a_term_for_heats_is_added_sampled_imported_and_propagated():
     assert point["pf"] == pytest.approx(exact, abs=4 * point["pf_error"])
 
 
+@pytest.mark.slow
 def test_the_other_sampler_from_a_command(sheet_split):
     record = results("fit", "walker", SHEET, "--set", "sampler=pymc", "--out", "run")["fits"]["walker"]
     (theirs,) = calib.load("run").fits.values()
@@ -118,6 +121,7 @@ def test_pymc_takes_over_if_nutpie_has_changed(monkeypatch):
     assert_same_posterior(ours, theirs.draws)
 
 
+@pytest.mark.slow_for("walker-sheet_rates")
 @pytest.mark.parametrize(
     ("name", "file", "keys"),
     [("sizing", "sizing_pairs", {}), ("walker", "sheet_rates", {"specimens": False}), ("bias", "bias_pairs", {})],

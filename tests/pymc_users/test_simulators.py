@@ -27,6 +27,7 @@ def lives(seed=1):
     return pd.DataFrame({"stress [MPa]": stress, "cycles": median * np.random.default_rng(seed).lognormal(0, 0.15, 16)})
 
 
+@pytest.mark.slow
 def test_a_life_from_a_solver_matches_the_same_law_as_a_formula():
     calls = []
 
@@ -94,6 +95,7 @@ for power in ("k + 0.01", "k"):
     assert np.isfinite(fit.pymc_model().point_logps(mode="FAST_COMPILE")["y"])
 
 
+@pytest.mark.slow
 def test_calls_that_fail_are_counted_and_said():
     def line(a, b, x):
         if b > 2.02:
@@ -165,6 +167,7 @@ def test_an_argument_left_at_its_default_acts_when_it_is_given(notched):
     assert predicted["extrapolated"].tolist() == [False, True]
 
 
+@pytest.mark.slow
 def test_one_row_does_not_change_or_spoil_another(notched):
     fit = notched[0]
     alone, beside = (fit.predict(pd.DataFrame({"stress [MPa]": x}))["median"] for x in ([150], [150, 450]))

@@ -20,6 +20,7 @@ def walker_by_jags(data, likelihood="lognormal", draws=20_000):
     return run_jags(BUGS / f"walker_{likelihood}.bug", values, ["C", "n", "lambda", "s"], starts, draws)
 
 
+@pytest.mark.slow_for("normal")
 @pytest.mark.parametrize("likelihood", ["lognormal", "normal"])
 def test_walker(likelihood):
     data, units = rates(), UNITS | ({"s": "m/cycle"} if likelihood == "normal" else {})
@@ -30,6 +31,7 @@ def test_walker(likelihood):
     assert_same_posterior(calib.fit("walker", data, likelihood=likelihood).nodes, theirs.nodes)
 
 
+@pytest.mark.slow
 def test_sizing():
     path = DATA / "synthetic_sizing_pairs.csv"
     first, second = pd.read_csv(path).to_numpy().T
@@ -52,6 +54,7 @@ def test_bias():
     )
 
 
+@pytest.mark.slow_for("True")
 @pytest.mark.parametrize("with_data", [True, False])
 def test_an_old_posterior_is_validated_audited_and_propagated(with_data):
     index, chains = walker_by_jags(rates(), draws=3000)

@@ -14,6 +14,7 @@ from calib.core import progress
 pytestmark = pytest.mark.filterwarnings("default")  # Dask warns freely while a worker dies
 
 
+@pytest.mark.slow
 def test_the_same_results_on_a_cluster_that_loses_a_worker(sheet_checked):
     keys = {
         "geometry": "centre-crack",

@@ -27,6 +27,7 @@ def finding(risk, code):
     return next(one for one in risk.findings if one.code == code)
 
 
+@pytest.mark.slow
 def test_scatter_between_the_pits_of_one_coupon_lasts():
     rng, coupon = np.random.default_rng(0), np.repeat(np.arange(10), 12)
     days = np.geomspace(20, 700, 10)[coupon]
@@ -45,6 +46,7 @@ def test_scatter_between_the_pits_of_one_coupon_lasts():
     assert levels(coupons_alone.findings)["scatter"] == "warn"
 
 
+@pytest.mark.slow
 def test_scatter_of_rates_averages_out_only_along_one_crack(sheet_fit):
     keys = {"geometry": "infinite-plate", "method": "form", "at": [1e5], "sensitivity": False}
     keys["inputs"] = {"a0": "1 mm", "a_final": "9 mm", "stress_max": "100 MPa", "R": 0.1}

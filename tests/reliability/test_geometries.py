@@ -61,6 +61,7 @@ def test_it_grows_by_fatigue_and_by_creep():
     assert crept.life["median"] == pytest.approx(risk.life["median"], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_its_records_reduce_and_fit():
     record = paths(np.random.default_rng(0), 4)
     keys = LOADING | {"geometry": "notched"}
@@ -143,6 +144,7 @@ class Tabled(calib.Geometry):
         return stress_max * np.sqrt(np.pi * a) * looked_up(a)
 
 
+@pytest.mark.slow
 def test_narrow_features_of_a_table_count_and_a_changed_table_is_read_again():
     def life(**ending):
         return calib.propagate("crack-growth", geometry="tabled", inputs=PARIS | ending).life["median"]
@@ -160,6 +162,7 @@ def test_narrow_features_of_a_table_count_and_a_changed_table_is_read_again():
     assert life(K_Ic="35 MPa*sqrt(m)") == pytest.approx(exact(critical), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_stored_fit_is_refused_once_its_geometry_has_changed():
     FACTORS[:] = 1
     calib.register(Tabled)

@@ -32,6 +32,7 @@ def test_auto_on_the_benchmark_problems(name):
     assert "checked against" in point["how"]
 
 
+@pytest.mark.slow_for("RP107", "RP111", "RP38-keys1", "RP77")
 @pytest.mark.parametrize(
     ("name", "keys"),
     [

@@ -44,6 +44,7 @@ def test_curve_and_band_in_closed_form(sheet_checked, scatter, spread):
         )
 
 
+@pytest.mark.slow
 def test_sampling_noise_does_not_widen_the_band():
     fit = calib.fit("walker", rates(rows=3000, s=0.3))
     draws = fit.posterior()

@@ -12,7 +12,9 @@ import calib
 from calib import InputError
 from calib.core.records import plain
 from calib.physics.surface_cracks import front
+from calib.reliability.band import Band
 from calib.reliability.failures import FAILURES
+from calib.reliability.methods.task import Task
 
 HARMFUL = ("a0", "c0", "a0_2", "c0_2", "loc", "scale", "density", "C", "B", "I0", "speed", "frequency", "beta", "k_t")
 HARMFUL += ("stress", "stress_max", "bending_max", "load_max", "pressure_max", "stress_scale")
@@ -46,6 +48,7 @@ def test_every_failure_model_has_a_case():
     assert {case.model for case in CASES} == set(filter(FAILURES.is_built_in, FAILURES))
 
 
+@pytest.mark.slow_for("hole-corner-crack")
 @every_case
 def test_a_larger_flaw_a_higher_stress_or_a_faster_law_never_lengthens_life(case):
     """The true exceptions are in the manual, and in the next test."""
@@ -196,8 +199,12 @@ def fits(sheet_fit):
     return [sheet_fit, *others, synthetic("creep-growth", where="given(hold_time) and hold_time == 600")]
 
 
+@pytest.mark.slow_for("table", "twin-surface-cracks", "hole-corner-crack", "pipe-axial-crack", "corrosion fatigue")
 @every_case
-def test_each_source_of_scatter_is_drawn_or_named_as_left_out(case, fits):
+def test_each_source_of_scatter_is_drawn_or_named_as_left_out(case, fits, monkeypatch):
+    # The band takes most of the time, and has no part in this.
+    monkeypatch.setattr(Band, "limits", lambda band: np.zeros((2, len(band.task.at))))
+    monkeypatch.setattr(Task, "sized", lambda task, usual: usual // 16)
     others = {"burst": fits[-2].definition} if "depth" in case.values else {"any": fits[0].definition}
     for role, model in (case.problem().failure.models or others).items():
         for fit in (fit for fit in fits if fit.model == model.name):

@@ -62,6 +62,7 @@ def test_lognormal_lives(rows, seed):
     )
 
 
+@pytest.mark.slow_for("4", "8")
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("specimens", [4, 8])
 def test_paris_with_specimens(specimens, seed):
@@ -70,6 +71,7 @@ def test_paris_with_specimens(specimens, seed):
     assert_exact(on_plate(calib.fit("paris", data, seed=seed), seed=seed, **far_out(exact)), exact)
 
 
+@pytest.mark.slow_for("1")
 @pytest.mark.parametrize("seed", SEEDS)
 def test_weibull_lives_with_run_outs(seed):
     data = lives(12, 12, shape=3, stop=1.2e6)
@@ -78,6 +80,7 @@ def test_weibull_lives_with_run_outs(seed):
     assert_exact(at_stress(calib.fit("sn", data, seed=seed), seed=seed, **far_out(exact)), exact)
 
 
+@pytest.mark.slow_for("1")
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_stress(seed):
     data = lives(8, 8)
@@ -102,6 +105,7 @@ def test_the_bias_of_a_validated_fit(seed):
     assert_exact(at_stress(checked, at=[exact.life(pf) for pf in LEVELS]), exact)
 
 
+@pytest.mark.slow
 def test_a_validated_risk_moves_between_seeds_by_no_more_than_its_stated_error():
     data, held = lives(1, 12), lives(2, 5, factor=0.7)
     fits = (calib.fit("sn", data, distribution="lognormal", seed=seed) for seed in range(1, 6))
@@ -167,6 +171,7 @@ def test_a_closed_form_answers_to_the_density_too():
     assert abs(risk.pf - exact) < 4 * risk.curve[0]["pf_error"] < 0.1 * exact
 
 
+@pytest.mark.slow
 def test_specimens_are_integrated_out_under_student_scatter():
     """Where the draws still support a probability, the density must give the same one."""
     fit = calib.fit("paris", specimen_rates(1, 5), likelihood="student", draws=10_000)
@@ -222,6 +227,7 @@ def test_draws_that_did_not_come_from_the_density_are_not_weighted_by_it(ten):
     assert levels(at_stress(moved, at=[exact.life(1e-7)]).findings)["support"] != "pass"
 
 
+@pytest.mark.slow
 def test_the_report_names_the_parameter_in_doubt():
     saved(lives(10, 10), "lives.csv")
     with open("study.toml", "w") as study:

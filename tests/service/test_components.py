@@ -113,6 +113,7 @@ def test_scatter_that_an_input_explains_is_kept_out_of_s_m():
     assert s_m["median"] == pytest.approx(np.sqrt(np.log(table["cycles"]).var() - 0.3**2), abs=0.4 * s_m["sd"])
 
 
+@pytest.mark.slow
 def test_an_input_is_learnt_with_the_bias_as_quadrature_has_it():
     ends = np.repeat([1.0, 2, 10], 4)
 
@@ -186,6 +187,7 @@ def test_the_kind_of_stress_and_miners_sum_belong_to_the_method():
             calib.propagate("fatigue-life", uses=[fit], inputs=line | more, stress_kind=kind, **keys)
 
 
+@pytest.mark.slow
 def test_tests_without_overloads_do_not_stand_behind_retardation():
     inputs = {"C": 1e-11, "n": 3, "a0": "1 mm", "a_final": "10 mm", "wheeler_m": 1, "yield_strength": "400 MPa"}
     even, rough, table = {STRESS: [0, 100]}, {STRESS: [0, 200, *[0, 100] * 50]}, {"cycles": [7e5, 8e5, 9e5, 6e5]}
@@ -216,6 +218,7 @@ inputs = { C = 1e-11, n = 3, a0 = "1 mm", a_final = "10 mm", wheeler_m = 1, yiel
 """
 
 
+@pytest.mark.slow
 def test_a_study_keeps_the_histories_that_its_tests_name():
     Path("rig").mkdir()
     Path("rig/tests.csv").write_text("history,passes\n" + "even.csv,7e5\neven.csv,8e5\nrough.csv,1e5\nrough.csv,2e5\n")

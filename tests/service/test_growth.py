@@ -204,6 +204,7 @@ def test_ranges_about_a_mean_against_quadrature():
     assert found == pytest.approx(life(PANEL | WALKER | {"stress_max": f"{equivalent} MPa", "R": 0}), rel=2e-3)
 
 
+@pytest.mark.slow
 def test_each_random_range_has_its_chance_of_breaking_the_part():
     sizes = np.geomspace(0.002, 1, 20_000)
     cycles = 2 * (sizes[0] ** -0.5 - sizes**-0.5) / (1e-11 * 6 * 15**3 * np.pi**1.5)
@@ -230,6 +231,7 @@ def test_a_table_of_walkers_law_is_that_law(R):
     assert (levels(found.findings)["extrapolation"] == "pass") == (R in (0, 0.3))
 
 
+@pytest.mark.slow
 def test_a_table_serves_under_a_history_with_retardation_and_scatter():
     keys = {"history": history(noise(300, 25)), "retardation": "willenborg"}
     inputs, table = PANEL | WILLENBORG | {"b_m": 0.2}, rates_of_walker([0, 0.5, 0.999])
@@ -261,6 +263,7 @@ def test_extrapolation_is_measured_by_the_share_of_the_damage(sheet_fit):
         assert finding.level == level and finding.value == pytest.approx(share, abs=0.03)
 
 
+@pytest.mark.slow_for("law1")
 @pytest.mark.parametrize("law", [WALKER, NASGRO])
 def test_corrosion_fatigue_under_service_loads(law):
     pit = {name: value for name, value in Case("", "", PIT).inputs.items() if name != "stress"} | law
@@ -276,6 +279,7 @@ def test_corrosion_fatigue_under_service_loads(law):
     assert days(WHEELER, retardation="wheeler", **overloads) > 1.5 * days({}, **overloads)
 
 
+@pytest.mark.slow_for("peaks0", "peaks1", "peaks3", "peaks4")
 @pytest.mark.parametrize(
     ("peaks", "a0", "keys"),
     [

@@ -20,6 +20,10 @@ import calib
 from calib.studies.agreement import differing
 
 NAMES = sorted(path.stem for path in (ROOT / "models").glob("*.toml"))
+LONG = ("alloy-a", "corrosion", "fastener-hole", "fatigue-lives", "pressure-pipe")
+every_study = pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.slow] if x in LONG else []) for x in NAMES]
+)
 KEY = re.compile(r"^(pf|q\d|loo|elpd|sd_|life_)|_error")
 
 
@@ -28,7 +32,7 @@ def ran(tmp_path_factory):
     return cache(lambda name: calib.run(name, tmp_path_factory.mktemp("runs") / name))
 
 
-@pytest.mark.parametrize("name", NAMES)
+@every_study
 def test_it_runs_soundly_to_a_report(ran, name):
     run = ran(name)
     assert (run.status, [finding for finding in run.audit() if finding.level == "fail"]) == ("ok", [])
@@ -59,7 +63,7 @@ def test_it_runs_soundly_to_a_report(ran, name):
         assert [url for url in requests if not url.startswith("data:")] == [page.url]
 
 
-@pytest.mark.parametrize("name", NAMES)
+@every_study
 def test_it_gives_its_recorded_results_in_the_published_layout(ran, name):
     results, before = ran(name).results, json.loads(recorded.FILE.read_text())[name]
     jsonschema.validate(results, json.loads(schema.FILE.read_text()))
@@ -109,6 +113,7 @@ def test_xie_and_huangs_table_3(ran):
     assert (early["pf"], early["beta_form"]) == (pytest.approx(1.10e-9, rel=0.02), pytest.approx(5.958, abs=0.005))
 
 
+@pytest.mark.slow
 def test_alloy_a_is_consistent_with_12_of_21(ran):
     point = ran("alloy-a").results["reliability"]["specimen"]["curve"][-1]
     assert point["at"] == 120_000

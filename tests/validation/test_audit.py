@@ -107,6 +107,7 @@ def test_coverage_and_the_unsafe_side(factor, bias):
     assert (found["coverage"], found["bias"]) == ("fail", bias)
 
 
+@pytest.mark.slow
 def test_extrapolation_and_precision():
     assert study(a0="0.02 mm")["extrapolation"] == "fail"
     assert study(samples=30, a0="0.6 mm")["precision"] != "pass"
@@ -169,6 +170,7 @@ def test_clean_small_fits_are_seldom_called_influenced():
     assert sum(levels(audit_fit(fit))["influential"] != "pass" for fit in fits) <= 8
 
 
+@pytest.mark.slow
 def test_an_honest_run_passes_a_rerun_on_another_processor_with_empty_caches():
     study()
     elsewhere = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": "numba", "CALIB_CACHE": "cache"}

@@ -46,6 +46,7 @@ def weibull():
     return calib.fit("sn", lives(0, 400, shape=3))
 
 
+@pytest.mark.slow
 def test_three_held_out_rows_do_not_wreck_a_fit_of_forty(forty):
     held = evenly(3, stats.norm(0, 0.3)).drop(columns="runout")
     checked, of_all = calib.validate(forty, held), lognormal_sn(pd.concat([lives(0, 40), held])).life(1e-3)
@@ -63,6 +64,7 @@ def test_three_held_out_rows_do_not_wreck_a_fit_of_forty(forty):
     assert "few-held-out" not in levels(pooled.findings)
 
 
+@pytest.mark.slow
 def test_the_prior_of_s_m_starts_from_the_fits_scatter(forty):
     prior = calib.validate(forty, lives(1, 5)).bias.distributions["s_m"]
     assert (prior.family, *prior.arguments) == ("LogNormal", pytest.approx(forty.nodes["s"]["median"], rel=0.02), 0.4)
@@ -75,6 +77,7 @@ def test_a_prior_that_the_rows_contradict_gives_way(forty):
     assert checked.bias.nodes["s_m"]["q2.5"] < 3 < checked.bias.nodes["s_m"]["q97.5"]
 
 
+@pytest.mark.slow_for("0.4")
 @pytest.mark.parametrize("stopped", [0, 0.4, 0.7])
 def test_run_outs_invent_no_bias_of_weibull_lives(weibull, stopped):
     mean = weibull.posterior().mean()
@@ -84,6 +87,7 @@ def test_run_outs_invent_no_bias_of_weibull_lives(weibull, stopped):
     assert bias.nodes["s_m"]["median"] == pytest.approx(np.pi / 6**0.5 / mean["shape"], abs=bias.nodes["s_m"]["sd"] / 3)
 
 
+@pytest.mark.slow
 def test_run_outs_invent_no_bias_under_a_threshold():
     fit = calib.fit("threshold-life", DATA / "synthetic_threshold_lives.csv")
     stress = np.full(300, fit.table["stress"].max())
@@ -143,6 +147,7 @@ def test_tight_held_out_rates_do_not_narrow_the_scatter_of_a_growth_law():
     assert risk.life["sd_log"] == pytest.approx(fit.posterior()["s"].quantile(0.25), rel=0.05)
 
 
+@pytest.mark.slow
 def test_student_tails_follow_the_doubt_about_nu():
     checked = calib.validate(
         calib.fit("paris", scattered_rates(15, 0.3, 0), likelihood="student"), scattered_rates(16, 0.3, 1)
@@ -155,6 +160,7 @@ def test_student_tails_follow_the_doubt_about_nu():
     assert found == pytest.approx(each.mean(), abs=4 * each.std() / np.sqrt(checked.fit.nodes["nu"]["ess_tail"]))
 
 
+@pytest.mark.slow_for("0-1-1")
 @pytest.mark.parametrize(("offset", "factor", "sd"), [(0, 1, 1), (0, 1, 2.5), (0, 2, 2.5), (-30, 1, 3), (-5, 1, 2)])
 def test_additive_scatter_that_rivals_the_response(offset, factor, sd):
     def line(rows, factor, sd, shuffle):
@@ -175,6 +181,7 @@ def test_weibull_tails_stay_weibull(weibull):
     assert [point["pf"] for point in risk.curve] == pytest.approx([1e-3**1.5, 1e-2**1.5], rel=0.08)
 
 
+@pytest.mark.slow
 def test_wider_scatter_between_specimens():
     held = specimen_rates(2, 40, between=0.45, name="H")
     checked = calib.validate(calib.fit("paris", specimen_rates(1, 12)), held)
@@ -182,6 +189,7 @@ def test_wider_scatter_between_specimens():
     assert on_plate(checked).life["sd_log"] == pytest.approx(seen, rel=0.08)
 
 
+@pytest.mark.slow
 def test_wider_scatter_of_crack_paths():
     rng = np.random.default_rng(0)
     fit = calib.fit("crack-path", paths(rng, 15), **LOADING, reading_error="0 mm")
@@ -196,6 +204,7 @@ def test_wider_scatter_of_crack_paths():
     assert width(calib.remaining_life(checked, reading, a_final="25 mm")) == pytest.approx(2 * 1.645 * seen, rel=0.15)
 
 
+@pytest.mark.slow_for("fatigue-limit", "pit-growth-pit_depths")
 @pytest.mark.parametrize(
     ("model", "file", "response", "keys"),
     [

@@ -29,6 +29,7 @@ def test_seen_rows_are_refused_even_from_another_file_in_other_units():
             calib.validate(fit, data)
 
 
+@pytest.mark.slow
 def test_equal_run_outs_and_tied_lives_are_not_taken_for_seen_rows():
     table = calib.read_table(DATA / "a356_lives.csv")
     train, held = calib.split(table, groups=[35, 40, 41, 3])  # specimens 40 and 42 have the same life
