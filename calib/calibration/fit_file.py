@@ -164,8 +164,19 @@ def write_groups(path: str | os.PathLike[str], groups: Groups) -> None:
         raise InputError(
             f"{path} exists and is not a stored fit, so it is not replaced. Save under a name ending in .nc."
         )
-    # Built in memory, because HDF5 can crash when a disk fills under it.
-    write_whole(Path(path), tree_of(sealed(groups)).to_netcdf(engine="h5netcdf"))
+    write_whole(Path(path), _as_netcdf(sealed(groups)))
+
+
+def _as_netcdf(groups: Groups) -> memoryview:
+    """In memory, because HDF5 can crash when a disk fills under it. `to_netcdf` would load all of Dask first."""
+    import h5netcdf
+    from xarray.backends import H5NetCDFStore
+
+    content = io.BytesIO()
+    with h5netcdf.File(content, "w", decode_vlen_strings=True) as file:
+        for path, group in groups.items():
+            group.dump_to_store(H5NetCDFStore(file.create_group(path) if path else file, mode="w"))
+    return content.getbuffer()
 
 
 @contextmanager
