@@ -5,9 +5,9 @@ is spread along the way to failure and weighted, so that it serves probabilities
 A small part of it ranks thousands of draws; all of it then measures the few that lie at the two quantiles.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -48,11 +48,19 @@ class Sample:
         return found
 
 
-def _smoothed(sample: Sample, problem: Problem, at: Array, shares: Array) -> Array:
+def _ranking(sample: Sample, problem: Problem, at: Array, targets: Sequence[float], shares: Array) -> Array:
+    """For each draw, a column for each time and then one for each target."""
+    if not targets:
+        return _smoothed(sample, sample.margins(problem, at, shares))
+    logs = sample.margins(problem, None, shares)
+    margins = logs - np.log(at) if problem.margin_is_life else sample.margins(problem, at, shares)
+    return np.column_stack([_smoothed(sample, margins), _reaching(sample, logs, targets)])
+
+
+def _smoothed(sample: Sample, margins: Array) -> Array:
     """Rises with each draw's probability at each time, and unlike a count has no ties."""
     from scipy.special import ndtr
 
-    margins = sample.margins(problem, at, shares)
     # A draw's margin changes by about its own spread over one unit of variability; a third of that blurs it enough.
     typical = np.sort(margins[:, np.flatnonzero(sample.weights > sample.weights.max() / 20)[:32]], axis=1)
     with np.errstate(all="ignore"):
@@ -70,17 +78,23 @@ def _probabilities(sample: Sample, problem: Problem, at: Array, shares: Array) -
 
 
 def _lives(sample: Sample, problem: Problem, target: float, shares: Array) -> Array:
-    logs = np.nan_to_num(sample.margins(problem, None, shares)[..., 0], nan=700)
+    return _reaching(sample, sample.margins(problem, None, shares), [target])[:, 0]
+
+
+def _reaching(sample: Sample, logs: Array, targets: Sequence[float]) -> Array:
+    """The life at which each draw reaches each target, from the `logs` of its lives."""
+    logs = np.nan_to_num(logs[..., 0], nan=700)
     orders = np.argsort(logs, axis=1)
     below = np.cumsum(sample.weights[orders], axis=1) - sample.weights[orders] / 2
-    return np.exp([np.interp(target, share, own[order]) for share, own, order in zip(below, logs, orders, strict=True)])
+    in_order = np.take_along_axis(logs, orders, axis=1)
+    return np.exp([np.interp(targets, shares, own) for shares, own in zip(below, in_order, strict=True)])
 
 
 class Band:
-    def __init__(self, task: Task, centres: Array) -> None:
+    def __init__(self, task: Task, centres: Array, targets: Sequence[float] = ()) -> None:
         """`centres` are the coordinates of variability of any points of the failure region that the method found."""
         problem, rng = task.problem, generator(task.seed, "band")
-        self.task, self.evaluations = task, 0
+        self.task, self.targets, self.evaluations = task, tuple(targets), 0
         self._shares = np.column_stack(
             [rng.permutation(np.arange(count) + 0.5) / count for count in [task.sized(4000)] * len(problem.knowledge)]
         )
@@ -91,16 +105,15 @@ class Band:
         """pf_low and pf_high, of shape (2, times)."""
         at = self.task.at
         each_side = int(np.clip(self.task.sized(200) // len(at), 1, 6 if len(at) <= 4 else 3))
-        chosen = self._at_quantiles(at, 2 * each_side + 1)
+        chosen = _around_quantiles(self._ranks[:, : len(at)], 2 * each_side + 1)
         distinct, which = np.unique(chosen, return_inverse=True)
         measured = self._over(partial(_probabilities, self._whole, self.task.problem, at), self._whole, distinct)
         return np.sort(_middle(measured[which.reshape(chosen.shape), np.arange(len(at))]), axis=0)
 
     def lower_life(self, target: float) -> float:
-        """The life at which pf_high reaches `target`."""
-        rough, whole = (partial(_lives, sample, self.task.problem, target) for sample in (self._rough, self._whole))
-        chosen = _around_quantiles(self._over(rough, self._rough, np.arange(len(self._shares))), 13)[:, 0]
-        return float(_middle(self._over(whole, self._whole, chosen)))
+        """The life at which pf_high reaches `target`, which is one of `targets`."""
+        near = _around_quantiles(self._ranks[:, len(self.task.at) + self.targets.index(target)], 13)[:, 0]
+        return float(_middle(self._over(partial(_lives, self._whole, self.task.problem, target), self._whole, near)))
 
     def without_doubt(self, at: Array) -> Array:
         """The probability at each time if every parameter were known to lie at the middle of its posterior."""
@@ -110,10 +123,10 @@ class Band:
         self.evaluations += len(whole.weights)
         return whole.weights @ (whole.margins_given(problem, at, known, 1)[0] < 0)
 
-    def _at_quantiles(self, at: Array, neighbours: int) -> Array:
-        """Draws by their place in `_shares`, of shape (neighbours, 2, times)."""
-        smoothed = partial(_smoothed, self._rough, self.task.problem, at)
-        return _around_quantiles(self._over(smoothed, self._rough, np.arange(len(self._shares))), neighbours)
+    @cached_property
+    def _ranks(self) -> Array:
+        work = partial(_ranking, self._rough, self.task.problem, self.task.at, self.targets)
+        return self._over(work, self._rough, np.arange(len(self._shares)))
 
     def _over(self, work: Callable[[Array], Array], sample: Sample, draws: Array) -> Array:
         step = max(1, self.task.block // len(sample.weights))

@@ -150,6 +150,12 @@ class Problem:
         own = self.failure.log_life(v)
         return np.where(np.abs(own) > 690, own, own + self.life_bias(v)) if self.life_bias else own
 
+    @property
+    def margin_is_life(self) -> bool:
+        """Whether the margin is ln(life/t), so that its value at one time gives it at all."""
+        is_usual = type(self.failure).margins is FailureModel.margins
+        return self.failure.has_life and not self.ending and (is_usual or self.life_bias is not None)
+
     def margins(self, v: Values, at: Array | None, count: int) -> Array:
         """Of shape (count, times), NaN where the model has no value. Without `at`, one column of ln life."""
         with np.errstate(all="ignore"):

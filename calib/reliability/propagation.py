@@ -42,14 +42,14 @@ class _Curve:
     is_exact: bool
 
     @classmethod
-    def of(cls, task: Task, method: str) -> "_Curve":
+    def of(cls, task: Task, method: str, targets: Sequence[float]) -> "_Curve":
         if exact := exact_estimates(task, method):
             by_draw, edges = exact
             return cls([from_closed_form(estimate, task) for estimate in by_draw], edges, None, True)
         estimates = estimates_by(method, task)
         if not task.problem.knowledge:
             return cls(estimates, [None] * len(estimates), None, False)
-        band = Band(task, np.concatenate([estimate.centres for estimate in estimates]))
+        band = Band(task, np.concatenate([estimate.centres for estimate in estimates]), targets)
         return cls(estimates, list(band.limits().T), band, False)
 
     @property
@@ -82,7 +82,7 @@ def _by_method(task: Task, used: Mapping[str, Used], options: Propagation, time:
     if time.unit:
         times = options.at or (survey.spread_of_times(time.unit_size) if survey else [])
         task = replace(task, at=np.unique(times) * time.unit_size)
-    curve = _Curve.of(task, options.method)
+    curve = _Curve.of(task, options.method, options.target_pf if survey else ())
     targets = [
         target_life(task, options.method, pf, survey.lives, curve.band, curve.estimates)
         for pf in options.target_pf
