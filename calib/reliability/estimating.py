@@ -1,6 +1,5 @@
 """Run a method, then hold each of its answers to what the posteriors can support."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -8,14 +7,13 @@ import numpy as np
 
 from calib.core import progress
 from calib.core.arrays import generator, sobol_normals
-from calib.core.records import Array
 from calib.reliability.band import on_sound_maps
 from calib.reliability.exact import closed_form_at
 from calib.reliability.failure import FailureModel
 from calib.reliability.methods import APPROXIMATIONS, METHODS
 from calib.reliability.methods.auto import auto
 from calib.reliability.methods.importance import PRECISION
-from calib.reliability.methods.tails import by_density
+from calib.reliability.methods.tails import Chance, by_density
 from calib.reliability.methods.task import Estimate, LimitState, Task, unconverged
 from calib.reliability.problem import Problem
 from calib.reliability.support import error_from_draws
@@ -115,7 +113,7 @@ def _by_density(estimate: Estimate, task: Task, problem: Problem, aim: float) ->
     if not start.pf or start.failed is None:
         return estimate, problem
     g = LimitState(dense)
-    found = _weighted(estimate, start, g, lambda u: np.heaviside(-g(u), 0), task.precision or aim)
+    found = _weighted(estimate, start, g, None, task.precision or aim)
     return found, dense.problem if found.is_weighted else problem
 
 
@@ -137,9 +135,7 @@ def _smooth_where_dense(task: Task, sound: Problem) -> Task:
     return replace(task, problem=replace(task.problem, knowledge=tuple(sources)))
 
 
-def _weighted(
-    estimate: Estimate, start: Estimate, g: LimitState, chance: Callable[[Array], Array], precision: float
-) -> Estimate:
+def _weighted(estimate: Estimate, start: Estimate, g: LimitState, chance: Chance, precision: float) -> Estimate:
     """`estimate` as it is, if the density gives no answer."""
     found = by_density(g, start, chance, precision)
     if found.pf is None:

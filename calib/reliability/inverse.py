@@ -1,14 +1,17 @@
 """The life at which the failure probability reaches a target."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from calib.core.records import Array
 from calib.reliability.methods.task import Estimate
 
 _UNCHECKED, _LOOSE = 0.002, 0.01
+_MOST_ABOVE = 3.0
+"""How far above the target a probability may lie, for its sample to serve the target too."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,38 @@ def nearest_known(target: float, curve: Iterable[tuple[float, Estimate]]) -> lis
     apart = {point: abs(point.z - ndtri(target)) for point in points}
     near = sorted((point for point in points if 0.1 < apart[point] < 1.5), key=apart.__getitem__)
     return near[:2] if near and apart[near[0]] < 0.6 else []
+
+
+def read_off(target: float, time: float, estimate: Estimate) -> Life | None:
+    """From the sample of an `estimate` at a later `time`, whose margins are ln(life/time).
+
+    What has failed by the target life has failed by then too, so no region of failure can be new. None unless the
+    sample's probability is a little above the target.
+    """
+    from scipy.special import ndtri
+
+    sample, pf, whole_error = estimate.sampled, estimate.pf, estimate.whole_error
+    if not (sample and pf and whole_error and target < pf < min(_MOST_ABOVE * target, 0.5)):
+        return None
+    order = np.argsort(sample.margins)
+    margins, parts = sample.margins[order], sample.parts[order]
+    below = np.cumsum(parts)
+
+    def variance(own: Array) -> float:
+        return float(np.sum((own / own.sum()) ** 2) - 1 / sample.count)
+
+    within = parts[: np.searchsorted(below, target) + 1]
+    relative = np.sqrt(max((whole_error / pf) ** 2 - variance(parts), 0) + max(variance(within), 0))
+    levels = target * (1 + np.array([-3, 0, 3]) * relative)
+    if levels[0] <= 0 or levels[-1] >= below[-1]:
+        return None
+    sooner, found, later = margins[np.searchsorted(below, levels)]
+    log_error = max(found - sooner, later - found) / 3  # the flatter side, since the curve may level off
+    if not 0 < log_error < _LOOSE:
+        return None
+    slope = np.ptp(ndtri(levels)) / (later - sooner)
+    nearest = replace(estimate, pf=target, error=target * float(relative))
+    return Life(float(time * np.exp(found)), float(log_error), float(slope), nearest)
 
 
 def life_at(target: float, estimate_at: Callable[[float], Estimate], start: float, slope: float) -> Life:

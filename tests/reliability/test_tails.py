@@ -10,6 +10,10 @@ from scipy import special, stats
 from support import levels, rates, results, saved
 
 import calib
+from calib.reliability import curve
+from calib.reliability.band import Band
+from calib.reliability.inverse import read_off
+from calib.reliability.methods.task import Estimate, Failures
 
 LEVELS = [1e-8, 1e-6, 1e-4]
 # One seed runs with every change, and `make slow` runs the others.
@@ -253,3 +257,23 @@ def test_the_median_as_a_target():
     inputs = {"intercept": 40, "slope": -5, "s": 0.3, "stress": "200 MPa"}
     (target,) = calib.propagate("fatigue-life", inputs=inputs, target_pf=0.5).results["targets"]
     assert target["life_safe"] == pytest.approx(735_579, rel=1e-3)
+
+
+def test_a_target_life_read_from_a_later_sample_has_an_honest_error(monkeypatch):
+    data = specimen_rates(8, 8)
+    exact, fit = paris_on_plate(data), calib.fit("paris", data)
+    monkeypatch.setattr(curve, "life_at", lambda *_: pytest.fail("it was searched for"))
+    monkeypatch.setattr(Band, "limits", lambda band: np.zeros((2, 2)))
+    monkeypatch.setattr(Band, "lower_life", lambda band, target: 1.0)
+    keys = {"at": [exact.life(4e-5), exact.life(3e-4)], "target_pf": [1e-5]}
+    targets = [on_plate(fit, seed=seed, **keys).results["targets"][0] for seed in range(4)]
+    assert all(abs(one["life"] - exact.life(1e-5)) < 4 * one["life_error"] < 0.02 * one["life"] for one in targets)
+
+
+def test_no_life_is_read_where_the_samples_curve_is_flat():
+    """Half of these failures come at once and half just before the time, with none between."""
+    margins = np.concatenate([np.linspace(-3, -2.99, 5000), np.linspace(-0.01, 0, 5000)])
+    estimate = Estimate(2e-5, 2e-7, sampled=Failures(margins, np.full(10_000, 2e-9), 20_000))
+    assert read_off(1e-5, 100.0, estimate) is None
+    assert read_off(1.5e-5, 100.0, estimate).life == pytest.approx(100 * np.exp(-0.005), rel=1e-5)
+    assert read_off(1.99e-5, 100.0, estimate) is None

@@ -6,13 +6,14 @@ The smooth map only supplies the coordinates. Whatever its tails are, the weight
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from calib.core.arrays import effective_count
 from calib.core.records import Array
 from calib.reliability.methods.mixture import Component, Mixture
-from calib.reliability.methods.task import Estimate, LimitState, unconverged
+from calib.reliability.methods.task import Estimate, Failures, LimitState, unconverged
 from calib.reliability.posterior import Posterior
 from calib.reliability.problem import Problem
 from calib.reliability.support import pulls_at_points
@@ -23,27 +24,39 @@ _CELLS = 150_000_000
 """What the densities may cost for one probability, which is a few seconds."""
 
 
+type Chance = Callable[[Array], Array] | None
+"""The probability of failure at points, NaN where there is none. Without it, a point fails or not by its margin."""
+
+
+class _Batch(NamedTuple):
+    """The points that can fail, and what each adds to the probability, in units of the first guess."""
+
+    u: Array
+    weights: Array
+    margins: Array
+
+
 @dataclass(frozen=True)
 class _Sampler:
-    """`chance` gives the probability of failure at points, NaN where there is none. `rough` is a first guess of pf."""
+    """`rough` is a first guess of pf."""
 
     g: LimitState
-    chance: Callable[[Array], Array]
+    chance: Chance
     rough: float
     rng: np.random.Generator
 
-    def failures(self, proposal: Mixture, count: int) -> tuple[Array, Array]:
-        """The points that can fail, and what each adds to the probability, in units of `rough`."""
+    def failures(self, proposal: Mixture, count: int) -> _Batch:
         problem, work = self.g.task.problem, self.g.task.workers
         u, logs = proposal.sample_logs(self.rng, count)
         logs = logs + np.concatenate(list(work.map(partial(log_weight, problem), np.array_split(u, 4))))
         # Points that could add nothing are the wild ones, which a model need not be able to take.
         matter = logs > np.log(self.rough) - 18
         u, weights = u[matter], np.exp(np.minimum(logs[matter] - np.log(self.rough), 300))
-        chances = self.chance(u) if len(u) else np.empty(0)
+        margins = self.g(u) if len(u) and not self.chance else np.zeros(len(u))
+        chances = self.chance(u) if len(u) and self.chance else np.heaviside(-margins, 0)
         if weights[np.isnan(chances)].sum() > 1e-3 * np.nansum(weights * chances):
             self.g.defined(u, chances)
-        return u[chances > 0], (weights * chances)[chances > 0]
+        return _Batch(u[chances > 0], (weights * chances)[chances > 0], margins[chances > 0])
 
 
 def with_density(problem: Problem) -> Iterator[tuple[Posterior, slice]]:
@@ -58,7 +71,7 @@ def log_weight(problem: Problem, u: Array) -> Array:
     return np.sum([posterior.log_weight(u[:, axes]) for posterior, axes in with_density(problem)], axis=0)
 
 
-def by_density(g: LimitState, first: Estimate, chance: Callable[[Array], Array], precision: float) -> Estimate:
+def by_density(g: LimitState, first: Estimate, chance: Chance, precision: float) -> Estimate:
     """`first` is an estimate on the map or the draws, whose failed points show where to start."""
     assert first.pf
     problem = g.task.problem
@@ -69,8 +82,10 @@ def by_density(g: LimitState, first: Estimate, chance: Callable[[Array], Array],
     mixture = _adapted(sampler, _first_mixture(sampler.rng, first), batch)
     proposal, terms, count = _with_heavy_tails(mixture, problem), [], 0
     points: list[Array] = []
+    depths = []
     while count < budget:
-        u, weights = sampler.failures(proposal, batch)
+        u, weights, margins = sampler.failures(proposal, batch)
+        depths.append(margins)
         points.append(u if len(points) < 4 else u[:0])
         terms.append(weights)
         count, every = count + batch, np.concatenate(terms)
@@ -90,6 +105,7 @@ def by_density(g: LimitState, first: Estimate, chance: Callable[[Array], Array],
         details={"samples": count, "effective_samples": round(effective)},
         centres=np.array([component.mean for component in mixture.components])[mixture.shares > 0.1],
         failed=u[np.unique(sampler.rng.choice(len(u), 2000, p=weights / weights.sum()))],
+        sampled=None if chance else Failures(np.concatenate(depths), every * pf / every.sum(), count),
         pulls=pulls_at_points(problem, u, weights),
     )
 
@@ -108,7 +124,7 @@ def _adapted(sampler: _Sampler, mixture: Mixture, batch: int) -> Mixture:
     """Refit to the weighted failures until that no longer helps."""
     best = 0.0
     for done in range(_MOST_ROUNDS):
-        u, weights = sampler.failures(_with_heavy_tails(mixture, sampler.g.task.problem), batch)
+        u, weights, _ = sampler.failures(_with_heavy_tails(mixture, sampler.g.task.problem), batch)
         if not len(u):
             continue
         effective = effective_count(weights)

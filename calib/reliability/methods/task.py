@@ -20,6 +20,15 @@ LOOSE = 0.1
 
 
 @dataclass(frozen=True)
+class Failures:
+    """The failures among `count` weighted samples: the margin of each, and its part of the probability."""
+
+    margins: Array
+    parts: Array
+    count: int
+
+
+@dataclass(frozen=True)
 class Estimate:
     """The failure probability at one time. `centres` are points that stand for the failure region."""
 
@@ -35,6 +44,8 @@ class Estimate:
     """Some of the points that failed, from a method that works on the smooth map."""
     failed_values: dict[str, Array] = field(default_factory=dict)
     """Some of the parts that failed, by name."""
+    sampled: Failures | None = None
+    """All that failed, where the density weighted them."""
     shared: int = 0
     """Of the evaluations, those that served the other times too."""
     pulls: tuple[Pull, ...] = ()
