@@ -1,30 +1,60 @@
 """Work in a second process that only fills a cache. If it fails or is cut short, just the head start is lost."""
 
+import gc
+import os
 import pickle
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+
+type Work = Callable[[], object]
 
 
 @contextmanager
-def aside(work: Callable[[], object] | None) -> Iterator[None]:
-    """The work goes on until the block ends. `multiprocessing` would run the user's script again."""
-    helper = None
-    if work:
-        with suppress(OSError), tempfile.TemporaryFile() as task:
-            pickle.dump(work, task)
-            task.seek(0)
-            command = [sys.executable, "-P", "-m", __name__]  # -P keeps the user's folder off the path of imports
-            helper = subprocess.Popen(command, stdin=task, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+def aside(is_wanted: bool) -> Iterator[Callable[[Work], object]]:
+    """Gives a function that takes work, which goes on in order until the block ends."""
+    helper = _started() if is_wanted else None
+    if not helper:
+        yield lambda work: None
+        return
+    assert helper.stdin
+    pipe = helper.stdin
+
+    def send(work: Work) -> None:
+        pipe.write(pickle.dumps(work))
+        pipe.flush()
+
+    sender = ThreadPoolExecutor(1)  # a full pipe must not hold the caller up
     try:
-        yield
+        yield lambda work: sender.submit(send, work)
     finally:
-        if helper:
-            helper.kill()
-            helper.wait()
+        helper.kill()
+        helper.wait()
+        sender.shutdown(cancel_futures=True)
+        with suppress(OSError):
+            pipe.close()
+
+
+def _started() -> subprocess.Popen[bytes] | None:
+    """`multiprocessing` would run the user's script again."""
+    command = [sys.executable, "-P", "-m", __name__]  # -P keeps the user's folder off the path of imports
+    with suppress(OSError):
+        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    return None
+
+
+def _serve() -> None:
+    """Until the pipe closes, as it does when the caller is killed."""
+    gc.set_threshold(100_000)
+    if hasattr(os, "nice"):
+        os.nice(19)  # it is to take only the time that the caller leaves idle
+    while True:
+        work = pickle.load(sys.stdin.buffer)
+        with suppress(Exception):
+            work()
 
 
 if __name__ == "__main__":
-    pickle.load(sys.stdin.buffer)()
+    _serve()

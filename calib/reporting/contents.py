@@ -41,8 +41,12 @@ def sections(contents: Contents, with_pictures: bool = True, only: str = "") -> 
     """All, or `only` the one with that key."""
     for section, drawn in _sections(contents):
         if only in ("", section.key):
-            items = [item for item in drawn if not isinstance(item, Sheet)] if with_pictures else []
-            yield replace(section, pictures=[as_picture(x) if isinstance(x, Chart) else x for x in items])
+            yield replace(section, pictures=pictures_of(section.key, drawn) if with_pictures else [])
+
+
+def pictures_of(key: str, items: Iterable[Exhibit | Picture]) -> list[Picture]:
+    pictures = (as_picture(x) if isinstance(x, Chart) else x for x in items if not isinstance(x, Sheet))
+    return [replace(picture, key=f"{key} {place}") for place, picture in enumerate(pictures)]
 
 
 def _sections(contents: Contents) -> Iterator[tuple[Section, Iterable[Exhibit | Picture]]]:

@@ -45,6 +45,8 @@ class Picture:
     draw: Callable[[], Any]
     is_wide: bool = False
     is_diagnostic: bool = False
+    key: str = ""
+    """Its place in a report."""
 
 
 def as_picture(chart: Chart, is_diagnostic: bool = False) -> Picture:

@@ -53,17 +53,17 @@ class Fits:
         """The fits that each section made: one, or one for each value of `by`."""
         self.held: dict[str, Table] = {}
         self.records = done.fits
-        self._opened: dict[str, Fit | Validation] = {}
+        self.opened: dict[str, Fit | Validation] = {}
         self._unrepeatable: set[str] = set()
 
     def open(self, found: Found) -> Fit | Validation:
-        if found.file not in self._opened:
-            self._opened[found.file] = from_bytes((self.ledger.folder / found.file).read_bytes(), found.name)
-        return self._opened[found.file]
+        if found.file not in self.opened:
+            self.opened[found.file] = from_bytes((self.ledger.folder / found.file).read_bytes(), found.name)
+        return self.opened[found.file]
 
     def keep(self, file: str, result: Fit | Validation) -> list[str]:
         result.save(self.ledger.folder / file)
-        self._opened[file] = result
+        self.opened[file] = result
         return [file]
 
     def find(self, name: object, validated: bool = False) -> Found:

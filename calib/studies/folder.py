@@ -1,7 +1,7 @@
 """A run folder, read: its results, stored fits, report and exports."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -26,6 +26,7 @@ from calib.validation.validation import Validation, from_bytes
 class RunFolder:
     def __init__(self, path: str | os.PathLike[str], results: Results | None = None) -> None:
         self.path = Path(path)
+        self._opened: dict[str, Fit | Validation] = {}
         self.manifest = read_manifest(self.path)
         self.results = results or cast(Results, read_json(inside(self.path, RESULTS)))
         if isinstance(self.results.get("format"), int) and self.results["format"] > self.manifest["format"]:
@@ -46,13 +47,15 @@ class RunFolder:
     @cached_property
     def fits(self) -> dict[str, Fit]:
         """Each fit, by its name in the study."""
-        return {name: cast(Fit, read_stored(inside(self.path, f"fits/{name}.nc"))) for name in self.results["fits"]}
+        return {name: cast(Fit, self._stored(f"fits/{name}.nc")) for name in self.results["fits"]}
 
     @cached_property
     def validations(self) -> dict[str, Validation]:
         """Each validation, by its name in the study."""
-        files = {name: inside(self.path, f"validations/{name}.nc") for name in self.results["validations"]}
-        return {name: cast(Validation, read_stored(file)) for name, file in files.items()}
+        return {name: cast(Validation, self._stored(f"validations/{name}.nc")) for name in self.results["validations"]}
+
+    def _stored(self, file: str) -> Fit | Validation:
+        return self._opened[file] if file in self._opened else read_stored(inside(self.path, file))
 
     def checks(self) -> tuple[Finding, ...]:
         """Those made as it ran, and last whether its files are as they were written."""
@@ -114,3 +117,10 @@ class RunFolder:
 
 def read_stored(path: Path) -> Fit | Validation:
     return from_bytes(read_bytes(path, 2_000_000_000), str(path))
+
+
+def first_report(path: Path, opened: Mapping[str, Fit | Validation], drawn: Path | None) -> None:
+    """Of a run that has just been made, whose files are still `opened`."""
+    run = RunFolder(path)
+    run._opened |= opened
+    write_page(path / REPORT, run._contents(), drawn)

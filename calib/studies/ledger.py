@@ -37,7 +37,14 @@ def step_file(kind: str, name: str) -> str:
 
 
 class Ledger:
-    def __init__(self, folder: Path, earlier: Sequence[Path], inputs: dict[str, InputCopy]) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        earlier: Sequence[Path],
+        inputs: dict[str, InputCopy],
+        on_step: Callable[[Sequence[str]], None],
+    ) -> None:
+        """`on_step` is told the files of each finished step, unless a user's code had a part in the run."""
         self.folder = folder
         self.manifest: Manifest = {
             "kind": "calib run",
@@ -47,7 +54,7 @@ class Ledger:
             "files": {},
             "steps": {},
         }
-        self._earlier = earlier
+        self._earlier, self._on_step = earlier, on_step
         self.is_repeatable = True
         """No step rests on what a hash cannot vouch for."""
 
@@ -73,6 +80,8 @@ class Ledger:
                 files = [file, *outcome.files]
         self.manifest["steps"][file] = {"key": key, "files": files}
         self.seal(files)
+        if self.is_repeatable:
+            self._on_step(files)
         read = read_json(self.folder / file)
         return Outcome(read["record"], findings_from(read["findings"]))
 

@@ -2,17 +2,17 @@
 
 import os
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
-from calib.core.aside import aside
 from calib.core.doors import through
 from calib.core.errors import place
 from calib.core.results import Results
 from calib.core.workers import Machines
-from calib.studies.ahead import kernels_to_compile
+from calib.studies.ahead import working_ahead
 from calib.studies.files import AUDIT, RESULTS, STUDY, InputFiles, write_json
 from calib.studies.fits import USES, Fits
-from calib.studies.folder import RunFolder
+from calib.studies.folder import first_report
 from calib.studies.ledger import Ledger
 from calib.studies.results import Outcomes
 from calib.studies.sections import Sections
@@ -26,12 +26,16 @@ def execute(
 ) -> tuple[Path, Results]:
     """The run folder, and the results that were written there."""
     target = target_of(study, out)
-    with staged(target) as (folder, earlier), through("study" if study.source else "command"):
-        files = InputFiles(study.folder, folder)
-        ledger = Ledger(folder, earlier if reuse else [], files.copies)
+    with (
+        staged(target) as (folder, earlier),
+        through("study" if study.source else "command"),
+        working_ahead(study, folder, report, machines) as ahead,
+    ):
+        files, done = InputFiles(study.folder, folder), Outcomes()
+        ledger = Ledger(folder, earlier if reuse else [], files.copies, ahead.draw)
         (folder / STUDY).write_text(study.text, encoding="utf-8", newline="")
-        with aside(kernels_to_compile(study) if machines.has_spare_core else None):
-            done = _outcomes(study, files, ledger, machines)
+        fits = Fits(study, files, ledger, done)
+        _run_sections(study, fits, done, machines)
         results = done.results(study)
         write_json(folder / RESULTS, results)
         write_json(folder / AUDIT, {"findings": done.findings()})
@@ -39,13 +43,11 @@ def execute(
             ledger.manifest["key"] = whole_key(study)
         ledger.seal([STUDY, RESULTS, AUDIT, *(copy["copy"] for copy in files.copies.values())])
         if report:
-            ledger.report(RunFolder(folder).report)
+            ledger.report(partial(first_report, folder, fits.opened, ahead.figures))
     return target, results
 
 
-def _outcomes(study: Study, files: InputFiles, ledger: Ledger, machines: Machines) -> Outcomes:
-    done = Outcomes()
-    fits = Fits(study, files, ledger, done)
+def _run_sections(study: Study, fits: Fits, done: Outcomes, machines: Machines) -> None:
     sections = Sections(study, fits, done, machines)
 
     def each(run: Callable[[Section], None], of_kind: list[Section]) -> None:
@@ -66,7 +68,6 @@ def _outcomes(study: Study, files: InputFiles, ledger: Ledger, machines: Machine
     each(sections.compare, study.of_kind("compare"))
     each(sections.plan, study.of_kind("plan"))
     each(sections.reliability, study.of_kind("reliability"))
-    return done
 
 
 def _is_of(validation: Section, fit: Section) -> bool:
