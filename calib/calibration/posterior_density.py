@@ -13,7 +13,7 @@ from calib.core.distributions import Distribution
 from calib.core.records import Array, Data, Values
 
 _NODES = 33
-_CELLS_AT_ONCE = 200_000
+_CELLS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from calib.core.arrays import Normals, plain_normals
+from calib.core.arrays import NUMPY, Normals, plain_normals
 from calib.core.errors import InputError, shown, unknown
 from calib.core.records import Array, Numeric
 from calib.core.units import NUMBER, Conversion
@@ -126,7 +126,21 @@ class Distribution:
 
     def log_density(self, x: Array) -> Array:
         inside = (x >= self.lower) & (x <= self.upper)
-        return np.where(inside, self.uncut.logpdf(x) - math.log(self._shares[1]), -np.inf)
+        return np.where(inside, self._uncut_log_density(x) - math.log(self._shares[1]), -np.inf)
+
+    def _uncut_log_density(self, x: Array) -> Array:
+        """The commonest priors are written out, since SciPy's checks of its arguments cost more than they do."""
+        a, b = (*self.arguments, 0.0, 0.0)[:2]
+        match self.family:
+            case "Normal":
+                return NUMPY.log_density("normal", (x - a) / b) - math.log(b)
+            case "HalfNormal":
+                return np.where(x >= 0, NUMPY.log_density("normal", x / a) + math.log(2 / a), -np.inf)
+            case "LogNormal":
+                logs = np.log(np.where(x > 0, x, a))
+                of_logs = NUMPY.log_density("normal", (logs - math.log(a)) / b) - math.log(b)
+                return np.where(x > 0, of_logs - logs, -np.inf)
+        return self.uncut.logpdf(x)
 
     def probability_below(self, x: Numeric) -> Array:
         below, kept, _ = self._shares

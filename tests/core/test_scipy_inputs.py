@@ -119,3 +119,17 @@ def test_a_transformed_variable_as_a_coefficient_in_other_units():
         for spec in ("LogNormal(median=4e-10, sd_log=0.3) in/cycle", (C, "in/cycle"))
     )
     assert theirs == pytest.approx(ours, rel=1e-4, abs=0) and 0 < ours < 0.5
+
+
+@pytest.mark.parametrize(
+    ("text", "frozen"),
+    [
+        ("Normal(mean=-2, sd=3)", stats.norm(-2, 3)),
+        ("Normal(mean=3, sd=2, lower=0)", stats.truncnorm(-1.5, np.inf, 3, 2)),
+        ("HalfNormal(scale=0.3)", stats.halfnorm(scale=0.3)),
+        ("LogNormal(median=1e-11, sd_log=5)", stats.lognorm(5, scale=1e-11)),
+    ],
+)
+def test_the_densities_that_are_written_out_are_scipys(text, frozen):
+    x = np.array([-4.0, 0.0, 1e-30, 1e-11, 0.2, 50.0])
+    assert split_distribution(text)[0].log_density(x) == pytest.approx(frozen.logpdf(x), rel=1e-12)
