@@ -22,6 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # The libraries make a million lasting objects. Searching them for cycles took a fifth of a small fit's time.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    bytes(30 << 20)  # once it has freed a block this large, glibc reuses arrays' memory and stops mapping it afresh
     given = parser().parse_args(arguments)
     if given.command is None:
         parser().print_help()
