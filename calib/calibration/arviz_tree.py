@@ -95,7 +95,7 @@ def _further_groups(fit: Fitted, d: Data, layout: _Layout) -> Iterator[tuple[str
     prior = layout.of_draws({name: before[name] for name in fit.draws if name not in fixed}, is_prior=True)
     before = {name: values[:, None] for name, values in before.items()}
     if fit.effects is not None:
-        effects = before["s_specimen"] * rng.standard_normal((count, fit.effects.shape[-1]))
+        effects = before[model.spread_of_effects] * rng.standard_normal((count, fit.effects.shape[-1]))
         prior = prior.assign_coords(specimen=numbered(fit.table["specimen"])[0])
         prior["specimen_effect"] = ("chain", "draw", "specimen"), effects[None]
     yield "prior", prior

@@ -42,7 +42,7 @@ def build(coordinates: Coordinates, priors: Mapping[str, Prior], table: Table, m
         p = {name: pm.Data(name, value) for name, value in coordinates.fixed.items()}
         free = {name: prior for name, prior in priors.items() if not isinstance(prior, float)}
         p |= Centring(coordinates, mode, d).add_priors(free, p)
-        if isinstance(model, Model):
+        if isinstance(model, Model) or "specimen" in numbers:
             p["effect"] = _effects(model, p, d, names, _noise_of_effects(model, coordinates, mode))
         for one in observed:
             _observe(one, p, d, names, model.noises)
@@ -124,18 +124,18 @@ def _read_by_likelihood(model: ModelBase, given: Mapping[str, Array], unknowns: 
     return {key for key, x in d.items() if x in read or (x.ndim and key in columns)}
 
 
-def _noise_of_effects(model: Model, coordinates: Coordinates, mode: Mode) -> float:
+def _noise_of_effects(model: ModelBase, coordinates: Coordinates, mode: Mode) -> float:
     """How closely a typical specimen's own rows fix its effect."""
     d = coordinates.data
     if "specimen" not in d:
         return 1.0
     centre = coordinates.parameters(dict(zip(coordinates.names, mode.x[:, None], strict=True))) | coordinates.fixed
     z = np.zeros(d["specimen"].max() + 1)
-    low, high = (model.specimen_effects(centre | {"s_specimen": 10.0}, d, at, NUMPY)[0] for at in (z, z + 1))
+    low, high = (model.specimen_effects(centre | {model.spread_of_effects: 10.0}, d, at, NUMPY)[0] for at in (z, z + 1))
     return float(np.median(high - low))
 
 
-def _effects(model: Model, p: Values, d: Data, names: _Names, noise: float) -> Tensor:
+def _effects(model: ModelBase, p: Values, d: Data, names: _Names, noise: float) -> Tensor:
     """What each row adds to the logarithm of the curve: its specimen's effect, and a `shift` for users to replace."""
     shift = pm.Data(names.free("shift"), np.zeros(1))
     fits_rows = pt.eq(shift.shape[0], 1) | pt.eq(shift.shape[0], names.count)
@@ -144,7 +144,8 @@ def _effects(model: Model, p: Values, d: Data, names: _Names, noise: float) -> T
     ]
     if "specimen" not in d:
         return effect
-    of_specimens = pm.Normal(EFFECT, 0.0, model.between(p), dims="specimen", default_transform=PartlyCentred(noise))
+    spread = p[model.spread_of_effects]
+    of_specimens = pm.Normal(EFFECT, 0.0, spread, dims="specimen", default_transform=PartlyCentred(noise))
     return of_specimens[d["specimen"]] + effect
 
 

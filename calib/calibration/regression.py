@@ -85,7 +85,7 @@ class Model(ModelBase):
         return p["s"]
 
     def between(self, p: Values) -> Tensor:
-        return p["s_specimen"]
+        return p[self.spread_of_effects]
 
     def select(self, table: Table) -> Table:
         if not self.is_additive and self.response in table:

@@ -46,6 +46,8 @@ class Traits:
     """Settings that only describe the data. Fits that differ in them share one compiled density."""
     draws_for_estimates: ClassVar[int] = 1000
     """The most draws that `review` and `estimates` get. A bound in the tail needs many."""
+    spread_of_effects: ClassVar[str] = "s_specimen"
+    """The parameter that is the standard deviation of the specimens' effects, if it has any."""
     axes: ClassVar[Sequence[str]] = ("row",)
     """The names of the axes of its data, for PyMC and ArviZ."""
     can_be_planned: bool = False

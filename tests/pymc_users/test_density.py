@@ -46,3 +46,12 @@ def test_a_stored_fit_of_measured_paths(tmp_path):
     assert not fit.coordinates().data["used"].all()  # paths of unequal lengths
     assert_same_density(fit)
     assert np.size(fit.pymc_model().coords["specimen"]) == len(set(fit.table["specimen"]))
+
+
+@pytest.mark.parametrize(("case", "spread"), [("pod, repeated", "s_target"), ("burst, sources", "s_source")])
+def test_effects_of_cracks_and_of_sources_reach_pymc_and_arviz(case, spread):
+    fit = fitted(case)
+    assert f"specimen_effect ~ Normal(0, {spread})" in fit.pymc_model().str_repr()
+    prior = fit.to_arviz()["prior"]
+    standard = (prior["specimen_effect"] / prior[spread]).values
+    assert standard.std() == pytest.approx(1, abs=4 / (2 * standard.size) ** 0.5)

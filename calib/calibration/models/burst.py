@@ -32,6 +32,7 @@ class Burst(Model):
     """
 
     name = "burst"
+    spread_of_effects = "s_source"
     equation = "burst_pressure = formula · F_m, with F_m ~ LogNormal(b_m + slope · (depth/thickness − ½), s_m)"
     kind = "burst"
     quantity = "strength"
@@ -112,9 +113,6 @@ class Burst(Model):
 
     def spread(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return p["s_within" if self.has_specimens else "s_m"]
-
-    def between(self, p: Values) -> Tensor:
-        return p["s_source"]
 
     def whole_scatter(self, p: Values) -> Array:
         return np.hypot(p["s_within"], p["s_source"]) if self.has_specimens else p["s_m"]

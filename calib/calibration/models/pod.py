@@ -33,6 +33,7 @@ class Pod(ModelBase):
     """
 
     name = "pod"
+    spread_of_effects = "s_target"
     equation = (
         "link(POD/ceiling) = slope · (x − x at size50) + the crack's own effect, with x = ln size or size/reference"
     )
