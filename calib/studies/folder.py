@@ -89,6 +89,11 @@ class RunFolder:
             write_whole(path, content)
         return list(paths)
 
+    def first_report(self, opened: Mapping[str, Fit | Validation], drawn: Path | None) -> None:
+        """Of a run that has just been made, whose files are still `opened`."""
+        self._opened |= opened
+        write_page(self.path / REPORT, self._contents(), drawn)
+
     def _contents(self) -> Contents:
         steps = {
             name: read_json(inside(self.path, step_file("reliability", name))) for name in self.results["reliability"]
@@ -117,10 +122,3 @@ class RunFolder:
 
 def read_stored(path: Path) -> Fit | Validation:
     return from_bytes(read_bytes(path, 2_000_000_000), str(path))
-
-
-def first_report(path: Path, opened: Mapping[str, Fit | Validation], drawn: Path | None) -> None:
-    """Of a run that has just been made, whose files are still `opened`."""
-    run = RunFolder(path)
-    run._opened |= opened
-    write_page(path / REPORT, run._contents(), drawn)

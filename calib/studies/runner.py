@@ -12,7 +12,7 @@ from calib.core.workers import Machines
 from calib.studies.ahead import working_ahead
 from calib.studies.files import AUDIT, RESULTS, STUDY, InputFiles, write_json
 from calib.studies.fits import USES, Fits
-from calib.studies.folder import first_report
+from calib.studies.folder import RunFolder
 from calib.studies.ledger import Ledger
 from calib.studies.results import Outcomes
 from calib.studies.sections import Sections
@@ -43,7 +43,7 @@ def execute(
             ledger.manifest["key"] = whole_key(study)
         ledger.seal([STUDY, RESULTS, AUDIT, *(copy["copy"] for copy in files.copies.values())])
         if report:
-            ledger.report(partial(first_report, folder, fits.opened, ahead.figures))
+            ledger.report(partial(RunFolder(folder).first_report, fits.opened, ahead.figures))
     return target, results
 
 
