@@ -7,13 +7,14 @@ import numpy as np
 
 from calib.core import progress
 from calib.core.arrays import generator, sobol_normals
+from calib.core.records import Array
 from calib.reliability.band import on_sound_maps
 from calib.reliability.exact import closed_form_at
 from calib.reliability.failure import FailureModel
 from calib.reliability.methods import APPROXIMATIONS, METHODS
 from calib.reliability.methods.auto import auto
 from calib.reliability.methods.importance import PRECISION
-from calib.reliability.methods.tails import Chance, by_density
+from calib.reliability.methods.tails import Chance, by_density, regions_past_draws
 from calib.reliability.methods.task import Estimate, LimitState, Task, unconverged
 from calib.reliability.problem import Problem
 from calib.reliability.support import error_from_draws
@@ -23,6 +24,8 @@ _ENOUGH = 0.02
 _ENOUGH_FOR_PLAIN = 0.1
 """The same for plain Monte Carlo, which is chosen for keeping to the draws."""
 _ROUGH = 0.04
+_RARE = 0.01
+"""Above this probability, all that lies past the draws could add little."""
 
 
 def estimates_by(method: str, task: Task, aim: float = PRECISION) -> list[Estimate]:
@@ -89,9 +92,16 @@ def _supported(method: str, estimate: Estimate, task: Task, problem: Problem, ai
         further = _beyond_draws(estimate, task) if method == "monte-carlo" else None
         return (further, task.problem) if further else (estimate, problem)
     enough = min(task.precision or 1.0, _ENOUGH_FOR_PLAIN if method == "monte-carlo" else _ENOUGH)
-    if estimate.draws_error <= max(enough, (estimate.error or 0) / estimate.pf / 2) or not _has_density(task.problem):
+    is_enough = estimate.draws_error <= max(enough, (estimate.error or 0) / estimate.pf / 2)
+    if (is_enough and estimate.pf > _RARE) or not _has_density(task.problem):
         return estimate, problem
-    return _by_density(estimate, task, problem, aim)
+    dense = _smooth_where_dense(task, problem)
+    scout = LimitState(dense)
+    regions = regions_past_draws(scout, estimate.pf * max(enough / _ENOUGH, 1.0))
+    estimate = replace(estimate, evaluations=estimate.evaluations + scout.evaluations)
+    if is_enough and not len(regions):
+        return estimate, problem
+    return _by_density(estimate, dense, problem, regions, aim)
 
 
 def _beyond_draws(bound: Estimate, task: Task) -> Estimate | None:
@@ -104,16 +114,19 @@ def _beyond_draws(bound: Estimate, task: Task) -> Estimate | None:
     return None
 
 
-def _by_density(estimate: Estimate, task: Task, problem: Problem, aim: float) -> tuple[Estimate, Problem]:
+def _by_density(
+    estimate: Estimate, dense: Task, problem: Problem, regions: Array, aim: float
+) -> tuple[Estimate, Problem]:
+    """`regions` are the centres of regions of failure that `estimate` may not have seen."""
     progress.tell("Weighting by the posterior's density")
-    dense, start = _smooth_where_dense(task, problem), estimate
+    start = estimate
     if estimate.failed is None or dense.problem.size != problem.size:
-        (start,) = METHODS["importance"](replace(dense, samples=task.sized(20_000), precision=0.1))
+        (start,) = METHODS["importance"](replace(dense, samples=dense.sized(20_000), precision=0.1))
         estimate = replace(estimate, evaluations=estimate.evaluations + start.evaluations)
     if not start.pf or start.failed is None:
         return estimate, problem
-    g = LimitState(dense)
-    found = _weighted(estimate, start, g, None, task.precision or aim)
+    start = replace(start, centres=np.vstack([np.reshape(start.centres, (-1, dense.problem.size)), regions]))
+    found = _weighted(estimate, start, LimitState(dense), None, dense.precision or aim)
     return found, dense.problem if found.is_weighted else problem
 
 

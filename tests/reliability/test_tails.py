@@ -277,3 +277,12 @@ def test_no_life_is_read_where_the_samples_curve_is_flat():
     assert read_off(1e-5, 100.0, estimate) is None
     assert read_off(1.5e-5, 100.0, estimate).life == pytest.approx(100 * np.exp(-0.005), rel=1e-5)
     assert read_off(1.99e-5, 100.0, estimate) is None
+
+
+@pytest.mark.parametrize(("pf", "share"), [(1e-5, 0.2), (1e-9, 0.9), (1e-9, 0.05)])
+def test_another_way_to_fail_does_not_hide_the_tail_of_few_tests(ten, pf, share):
+    fit, exact = ten
+    time, beta = exact.life(share * pf), -special.ndtri((1 - share) * pf)
+    life, inputs = f"min(cycles, {time} * exp(0.3 * ({beta} - y)))", {"stress": "200 MPa", "y": "Normal(mean=0, sd=1)"}
+    (point,) = calib.propagate("expression", life=life, uses=[fit], inputs=inputs, at=[time], sensitivity=False).curve
+    assert abs(point["pf"] - pf) < 4 * point["pf_error"] < 0.08 * pf

@@ -22,6 +22,11 @@ _MOST_ROUNDS = 14
 _FEWEST_EFFECTIVE = 100
 _CELLS = 150_000_000
 """What the densities may cost for one probability, which is a few seconds."""
+_PAST_DRAWS = 2e-4
+"""The share of a posterior that is too far out for its draws, or the map that was fitted to them, to be trusted."""
+_SLIGHT = 0.005
+"""The share of a probability that may lie there."""
+_SCOUTS, _SCOUTING_ROUNDS = 1200, 4
 
 
 type Chance = Callable[[Array], Array] | None
@@ -71,6 +76,52 @@ def log_weight(problem: Problem, u: Array) -> Array:
     return np.sum([posterior.log_weight(u[:, axes]) for posterior, axes in with_density(problem)], axis=0)
 
 
+def regions_past_draws(g: LimitState, pf: float) -> Array:
+    """The centres of any regions of failure that lie past the draws and add to `pf` by the posteriors' densities.
+
+    The map's tails can be far too light there. Beside another way to fail, such a region then gives no sign of itself.
+    """
+    problem = g.task.problem
+    sampler = _Sampler(g, partial(_fails_past_draws, g), max(pf, 1e-250), g.rng("past the draws"))
+    wide, mixture = _along_each_axis(problem), None
+    for done in range(_SCOUTING_ROUNDS):
+        u, weights, _ = sampler.failures(_with_heavy_tails(mixture, problem) if mixture else wide, _SCOUTS)
+        share = weights.sum() / _SCOUTS
+        if not len(u) or (done and share < _SLIGHT / 100 ** (_SCOUTING_ROUNDS - 1 - done)):
+            break
+        weights = _flattened(weights, min(60, len(u) / 2))
+        if mixture is None:
+            means = u[sampler.rng.choice(len(u), 3, p=weights / weights.sum())]
+            mixture = Mixture(tuple(map(Component.unit, means)), np.full(3, 1 / 3))
+        mixture = mixture.refitted(u, weights, 2)
+        if done and share > _SLIGHT:
+            return np.array([component.mean for component in mixture.components])[mixture.shares > 0.1]
+    return np.empty((0, g.size))
+
+
+def _fails_past_draws(g: LimitState, u: Array) -> Array:
+    """A point at which the model has no value is left for the estimate itself to refuse."""
+    from scipy.special import chdtri
+
+    is_past = np.zeros(len(u), dtype=bool)
+    for _, axes in with_density(g.task.problem):
+        z = u[:, axes]
+        is_past |= np.sum(z**2, axis=1) > chdtri(z.shape[1], _PAST_DRAWS)
+    fails = np.zeros(len(u))
+    if is_past.any():
+        fails[is_past] = g(u[is_past]) < 0
+    return fails
+
+
+def _along_each_axis(problem: Problem) -> Mixture:
+    """A heavy tail runs along one or two axes of knowledge, so the others are widened only a little."""
+    size = problem.size
+    usual = np.where(np.arange(size) < len(problem.variables), 1 + 1.5 / np.sqrt(len(problem.variables) or 1), 1.4)
+    axes = [axis for _, own in with_density(problem) for axis in range(size)[own]]
+    widths = [np.where(np.arange(size) == axis, 5.0, usual) for axis in axes]
+    return Mixture(tuple(Component(np.zeros(size), np.eye(size), x) for x in widths), np.full(len(axes), 1 / len(axes)))
+
+
 def by_density(g: LimitState, first: Estimate, chance: Chance, precision: float) -> Estimate:
     """`first` is an estimate on the map or the draws, whose failed points show where to start."""
     assert first.pf
@@ -82,10 +133,10 @@ def by_density(g: LimitState, first: Estimate, chance: Chance, precision: float)
     mixture = _adapted(sampler, _first_mixture(sampler.rng, first), batch)
     proposal, terms, count = _with_heavy_tails(mixture, problem), [], 0
     points: list[Array] = []
-    depths = []
+    all_margins = []
     while count < budget:
         u, weights, margins = sampler.failures(proposal, batch)
-        depths.append(margins)
+        all_margins.append(margins)
         points.append(u if len(points) < 4 else u[:0])
         terms.append(weights)
         count, every = count + batch, np.concatenate(terms)
@@ -105,7 +156,7 @@ def by_density(g: LimitState, first: Estimate, chance: Chance, precision: float)
         details={"samples": count, "effective_samples": round(effective)},
         centres=np.array([component.mean for component in mixture.components])[mixture.shares > 0.1],
         failed=u[np.unique(sampler.rng.choice(len(u), 2000, p=weights / weights.sum()))],
-        sampled=None if chance else Failures(np.concatenate(depths), every * pf / every.sum(), count),
+        sampled=None if chance else Failures(np.concatenate(all_margins), every * pf / every.sum(), count),
         pulls=pulls_at_points(problem, u, weights),
     )
 
