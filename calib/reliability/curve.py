@@ -9,7 +9,7 @@ from calib.core.records import UNCONVERGED, Array
 from calib.core.results import CurvePoint, MethodRow, TargetRecord
 from calib.reliability.band import Band
 from calib.reliability.estimating import estimates_by
-from calib.reliability.inverse import Life, life_at, nearest_known, read_off
+from calib.reliability.inverse import ABOVE, Life, life_at, nearest_known, read_off
 from calib.reliability.methods.importance import PRECISION
 from calib.reliability.methods.task import Estimate, Task
 
@@ -18,8 +18,6 @@ UNSUPPORTED = 2.0
 DOUBTFUL = 0.5
 """The same for a life, which is acted on without its error, and errs on the long side."""
 _LIFE_ERROR = 0.005
-_ABOVE = 1.6
-"""How far above a target to sample, so as to be sure of passing it."""
 
 
 def withheld_if_unsupported(estimate: Estimate) -> Estimate:
@@ -108,9 +106,9 @@ def target_life(
     steepness = slope * max(-ndtri(pf), 0.5)
     aim = float(np.clip(steepness * _LIFE_ERROR / 2, PRECISION, 3 * PRECISION))
     found = None
-    if task.problem.margin_is_life and known and any(one.sampled and pf <= (one.pf or 0) for one in curve):
-        # The density was needed at a higher probability, so it will be here. Its sample then has the life in it.
-        later = start * np.exp((ndtri(min(_ABOVE * pf, 0.5)) - ndtri(pf)) / slope)
+    needs_density = any(one.sampled and pf <= (one.pf or 0) for one in curve)  # as a higher probability did
+    if needs_density and known and task.problem.margin_is_life:
+        later = start * np.exp((ndtri(min(ABOVE * pf, 0.5)) - ndtri(pf)) / slope)
         found = read_off(pf, later, estimates_by(method, task.only(later), aim)[0])
     found = found or search(start, slope, aim)
     if found.life and found.last.is_weighted and (found.log_error or 0) > _LIFE_ERROR and not task.precision:

@@ -9,9 +9,12 @@ import numpy as np
 from calib.core.records import Array
 from calib.reliability.methods.task import Estimate
 
-_UNCHECKED, _LOOSE = 0.002, 0.01
-_MOST_ABOVE = 3.0
-"""How far above the target a probability may lie, for its sample to serve the target too."""
+_SHORT_MOVE, _LARGE_ERROR = 0.002, 0.01
+"""In ln life: a last move that needs no check, and an error at which the curve may be levelling off."""
+_SECANTS = 4
+"""A smooth curve needs no more. One that rises in steps is then bisected."""
+ABOVE, _MOST_ABOVE = 1.6, 3.0
+"""As factors on a target: where a sample is taken that is to pass it, and the most at which it still serves."""
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,7 @@ def read_off(target: float, time: float, estimate: Estimate) -> Life | None:
     """From the sample of an `estimate` at a later `time`, whose margins are ln(life/time).
 
     What has failed by the target life has failed by then too, so no region of failure can be new. None unless the
-    sample's probability is a little above the target.
+    sample's probability is clearly above the target, but not far, and its curve rises steadily there.
     """
     from scipy.special import ndtri
 
@@ -53,20 +56,21 @@ def read_off(target: float, time: float, estimate: Estimate) -> Life | None:
     if not (sample and pf and whole_error and target < pf < min(_MOST_ABOVE * target, 0.5)):
         return None
     order = np.argsort(sample.margins)
-    margins, parts = sample.margins[order], sample.parts[order]
-    below = np.cumsum(parts)
+    margins, weights = sample.margins[order], sample.weights[order]
+    below = np.cumsum(weights)
 
     def variance(own: Array) -> float:
         return float(np.sum((own / own.sum()) ** 2) - 1 / sample.count)
 
-    within = parts[: np.searchsorted(below, target) + 1]
-    relative = np.sqrt(max((whole_error / pf) ** 2 - variance(parts), 0) + max(variance(within), 0))
+    # Of the estimate's error, the whole sample's part gives way to that of the failures by the target life.
+    within = weights[: np.searchsorted(below, target) + 1]
+    relative = np.sqrt(max((whole_error / pf) ** 2 - variance(weights), 0) + max(variance(within), 0))
     levels = target * (1 + np.array([-3, 0, 3]) * relative)
     if levels[0] <= 0 or levels[-1] >= below[-1]:
         return None
     sooner, found, later = margins[np.searchsorted(below, levels)]
     log_error = max(found - sooner, later - found) / 3  # the flatter side, since the curve may level off
-    if not 0 < log_error < _LOOSE:
+    if not 0 < log_error < _LARGE_ERROR:
         return None
     slope = np.ptp(ndtri(levels)) / (later - sooner)
     nearest = replace(estimate, pf=target, error=target * float(relative))
@@ -74,14 +78,29 @@ def read_off(target: float, time: float, estimate: Estimate) -> Life | None:
 
 
 def life_at(target: float, estimate_at: Callable[[float], Estimate], start: float, slope: float) -> Life:
-    """A safeguarded secant on Φ⁻¹(pf) against ln t, which is nearly straight. `slope` is a first guess."""
+    """`slope` is a first guess. Where the curve is level at the target, the life is where that stretch begins."""
+    found = _searched(target, estimate_at, start, slope)
+    pf, error = found.last.pf, found.last.error
+    if not (found.life and found.log_error and pf and error):
+        return found
+    sooner = found.life * np.exp(-6 * found.log_error)
+    if (estimate_at(sooner).pf or 0.0) < pf - 2 * error:
+        return found
+    first = _searched(max(min(pf, target) - 4 * error, target / 2), estimate_at, sooner, found.slope)
+    if not first.life:
+        return first
+    return replace(first, log_error=float(np.hypot(first.log_error or 0.0, np.log(found.life / first.life) / 2)))
+
+
+def _searched(target: float, estimate_at: Callable[[float], Estimate], start: float, slope: float) -> Life:
+    """A safeguarded secant on Φ⁻¹(pf) against ln t, which is nearly straight."""
     from scipy.stats import norm
 
     goal, x = norm.ppf(target), np.log(start)
     low, high = -np.inf, np.inf
     previous: tuple[float, float] | None = None
-    was_near = False
-    for _ in range(30):
+    was_near, above = False, None
+    for done in range(30):
         estimate = estimate_at(float(np.exp(x)))
         if estimate.pf is None or (estimate.is_upper_bound and estimate.pf > target):
             break
@@ -97,10 +116,10 @@ def life_at(target: float, estimate_at: Callable[[float], Estimate], start: floa
         is_near = bool(previous and abs(gap) < max(2.5 * noise, 1e-3) and not estimate.is_upper_bound)
         # Under blocks of load the curve rises in steps. So a last move is made unchecked only if it is short, or
         # stays between two times that were both near the goal.
-        if previous and is_near and (was_near or abs(gap / slope) < _UNCHECKED):
+        if previous and is_near and (was_near or abs(gap / slope) < _SHORT_MOVE):
             ends = sorted((x, previous[0])) if was_near else (-np.inf, np.inf)
             found = np.clip(x + gap / slope, *ends)
-            if noise / slope > _LOOSE:  # the curve may level off just ahead, and the error is then far larger
+            if noise / slope > _LARGE_ERROR:  # the curve may level off just ahead, and the error is then far larger
                 ahead = 6 * noise / slope
                 rise = norm.ppf(np.clip(estimate_at(float(np.exp(x + ahead))).pf or 0, 1e-300, 1 - 1e-12)) - z
                 slope = min(slope, max(rise, noise) / ahead)
@@ -114,8 +133,10 @@ def life_at(target: float, estimate_at: Callable[[float], Estimate], start: floa
         elif z < goal:
             low = x
         else:
-            high = x
+            high, above = x, estimate
+        if above and high - low < _SHORT_MOVE / 2:  # the curve jumps past the target here
+            return Life(float(np.exp(low)), float(np.hypot(high - low, noise / slope)), slope, above)
         previous, x = (x, z), np.clip(x + np.clip(gap / slope, -8, 8), -650, 650)
-        if not low < x < high:
+        if not low < x < high or (done >= _SECANTS and np.isfinite(high - low)):
             x = (low + high) / 2
     return Life(None, None, slope, estimate)

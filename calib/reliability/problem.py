@@ -152,7 +152,7 @@ class Problem:
 
     @property
     def margin_is_life(self) -> bool:
-        """Whether the margin is ln(life/t), so that its value at one time gives it at all."""
+        """Whether the margin is known to be ln(life/t), so that its value at one time gives it at all."""
         is_usual = type(self.failure).margins is FailureModel.margins
         return self.failure.has_life and not self.ending and (is_usual or self.life_bias is not None)
 

@@ -286,3 +286,14 @@ def test_a_target_life_where_the_curve_flattens_has_an_honest_error():
     for seed in range(3, 6):
         (target,) = calib.propagate("expression", inputs=inputs, precision=0.05, seed=seed, **keys).results["targets"]
         assert abs(target["life"] - exact) < 4 * target["life_error"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_target_just_below_a_level_stretch_of_the_curve_is_reached_at_its_start(seed):
+    def life(z):
+        passes = 3 * np.exp(0.2 * (z + 4.25))
+        return 1e4 * (np.floor(passes) + 0.01 * (passes % 1))
+
+    keys = {"inputs": {"z": "Normal(mean=0, sd=1)"}, "target_pf": [0.99 * stats.norm.cdf(-4.25)], "seed": seed}
+    (target,) = calib.propagate("expression", life=life, at=[2e4], **keys).results["targets"]
+    assert target["life"] == pytest.approx(20_099.9, abs=min(4 * target["life_error"], 100))

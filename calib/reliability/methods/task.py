@@ -21,10 +21,10 @@ LOOSE = 0.1
 
 @dataclass(frozen=True)
 class Failures:
-    """The failures among `count` weighted samples: the margin of each, and its part of the probability."""
+    """The failures among `count` weighted samples: the margin of each, and what it adds to the probability."""
 
     margins: Array
-    parts: Array
+    weights: Array
     count: int
 
 
