@@ -369,7 +369,7 @@ def studies():
     ours, theirs = (Path(side, "pipeline-steel", "report.html").stat().st_size / 1e6 for side in ("now", "then"))
     row("Its report", f"{ours:.2f} MB", f"{theirs:.2f} MB", ours / theirs, "< 2.5 MB")
     timed("centre-crack")
-    for study, repeats in (("pipeline-steel", 1), ("centre-crack", 2)):
+    for study, repeats in (("pipeline-steel", 2), ("centre-crack", 3)):
         warm = np.min([timed(study, "--fresh") for _ in range(repeats)], axis=0)
         show(f"`{study}`, warm and with its report, against {RELEASED}", *warm, "≤ 0.5")
         unchanged = np.min([timed(study) for _ in range(repeats)], axis=0)
