@@ -13,6 +13,7 @@ import numpy as np
 
 from calib.core.cache import forget_compiled, source_digest
 from calib.core.records import Array, Numeric
+from calib.physics.allocating import NOT_ALLOCATING
 
 _callable_in_kernels: set[object] = set()
 
@@ -54,7 +55,8 @@ def in_kernels[F: Callable[..., Any]](function: F) -> F:
     """Let kernels call a plain function, and those of its file or of `physics` that it calls. Each stays callable."""
     if function not in _callable_in_kernels:
         _callable_in_kernels.add(function)
-        numba.extending.register_jitable(error_model="numpy")(function)
+        uncounted = {"_nrt": False} if function in NOT_ALLOCATING else {}
+        numba.extending.register_jitable(error_model="numpy", **uncounted)(function)
         for name in function.__code__.co_names:
             helper = function.__globals__.get(name)
             if not inspect.isfunction(helper):

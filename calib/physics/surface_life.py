@@ -13,6 +13,7 @@ from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from calib.core.records import Array, Numeric, Values
 from calib.physics import twin_cracks
+from calib.physics.allocating import not_allocating
 from calib.physics.compiling import as_rows, in_kernels, kernel
 from calib.physics.crack_life import K_C, Part, log_rate
 from calib.physics.geometry import SurfaceGeometry, plastic_zone
@@ -138,6 +139,7 @@ def _over_cycle(front: Front, crack: Crack, a: float, c: float) -> tuple[float, 
 
 
 @in_kernels
+@not_allocating
 def _slopes(front: Front, crack: Crack, twins: bool, state: Array, out: Array) -> None:
     case, table, _ = crack
     phase, are_alike = BEFORE if twins else AFTER, state[LOG_A] == state[LOG_A_2] and state[LOG_C] == state[LOG_C_2]
@@ -171,6 +173,7 @@ def _slopes(front: Front, crack: Crack, twins: bool, state: Array, out: Array) -
 
 
 @in_kernels
+@not_allocating
 def _step(front: Front, crack: Crack, twins: bool, state: Array, h: float, slopes: Array, end: Array) -> float:
     """Fill `end` and slopes[1:7] from `state` and slopes[0]; give the step's error over the tolerance."""
     for stage in range(6):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from calib.core.records import Array, Numeric
+from calib.physics.allocating import not_allocating
 from calib.physics.on_demand import compiled
 from calib.physics.service.course import ARRESTED, Course, Outcome
 from calib.physics.service.cycle_rates import CycleLaw, cycle_rate
@@ -192,6 +193,7 @@ def _willenborg(K: float, log_range: float, K_needed: float, shutoff: float, K_t
     return K - less, math.log(1 - max(least - less, min(least, 0.0)) / (K - less))
 
 
+@not_allocating
 def _through(part: Cracked, loads: Stretches, first: int, last: int, way: Array, state: Array) -> None:
     """Some stretches, or as many of them as the part survives. Steps are of one cycle, or by Simpson's rule."""
     tip, front, age, step, ended = state[TIP], state[FRONT], state[AGE], int(state[STEP]), 0
