@@ -12,7 +12,7 @@ from calib.core.records import Array, Values
 from calib.reliability import adapting
 from calib.reliability.failure import some
 from calib.reliability.inspection.estimates import Figure, quantiles
-from calib.reliability.methods.mixture import Mixture
+from calib.reliability.methods.mixture import Component, Mixture
 from calib.reliability.methods.task import Task
 from calib.reliability.parts.risks import LEVELS, Risks, Sample
 from calib.reliability.problem import Problem
@@ -78,7 +78,9 @@ def _by_draw(
     share = (pf / np.maximum(pf.sum(axis=0), 1e-300))[:, matters if matters.any() else [0]].max(axis=1)
     order = np.argsort(share)
     rows = order[min(int(np.searchsorted(np.cumsum(share[order]), _SLIGHT)), len(order) - 1) :]
-    wanted = np.clip(task.sized(8192) * share / max(share.sum(), 1e-300), _FEWEST, task.sized(_MOST))
+    # The mean's risk can be spread over all the parts by a few extreme draws, while a usual draw's lies in the worst.
+    plain, steep = (x / max(x.sum(), 1e-300) for x in (share, share**2))
+    wanted = np.clip(task.sized(8192) * np.maximum(plain, 2 * steep), _FEWEST, task.sized(_MOST))
     counts, rng = 1 << np.log2(wanted).astype(int), generator(task.seed, "shares")
     starts = {row: counts[row] * rng.integers(_POOL // counts[row]) for row in rows}
     jobs = [(parts[row], slice(starts[row], starts[row] + counts[row])) for row in rows]
@@ -105,7 +107,7 @@ def _shared(task: Task, proposal: Mixture, ages: Array) -> _Shared:
         known = problem.known_at(z)
     pool = Sample({}, np.ones(_POOL))
     if size:
-        own = adapting.of_variability(proposal, size)
+        own = _reaching_further(adapting.of_variability(proposal, size))
         own = Mixture(
             (*adapting.plain(size).components, *own.components),
             np.append(_PLAIN_PARTS, (1 - _PLAIN_PARTS) * own.shares),
@@ -113,6 +115,14 @@ def _shared(task: Task, proposal: Mixture, ages: Array) -> _Shared:
         u = adapting.evenly_drawn(own, _POOL, rng)
         pool = Sample(problem.variability(u), np.exp(own.log_weights(u)))
     return _Shared(problem, known, weights + 1e-300, pool, ages)
+
+
+def _reaching_further(aimed: Mixture) -> Mixture:
+    """Under a usual draw, a part may fail only far beyond where it does under the extreme draws that make the mean."""
+    ways = [one.mean / length for one in aimed.components if (length := np.linalg.norm(one.mean)) > 0.3]
+    further = [Component.unit(distance * way) for distance in (3.0, 4.5) for way in ways]
+    shares = np.append(0.6 * aimed.shares, np.full(len(further), 0.4 / max(len(further), 1)))
+    return Mixture((*aimed.components, *further), shares / shares.sum())
 
 
 def _log_whole(shared: _Shared, jobs: Sequence[tuple[Values, slice]]) -> tuple[Array | float, Array | float]:
