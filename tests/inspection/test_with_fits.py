@@ -53,6 +53,7 @@ def test_a_risk_near_1e_7_with_its_band(growth, once):
     risk = risk_of(plate, [growth, once], at=[3e6], planned=PLANNED, repair="remove")
     exact = [one.slips_past(PLANNED, 3e6, persistent(pod)) for one, pod in by_draw(plate, growth, once, 1)]
     (point,) = risk.curve
+    print(point, np.mean(exact), np.std(exact) / len(exact) ** 0.5, np.quantile(exact, [0.05, 0.95]), len(exact))
     assert 3e-8 < np.mean(exact) < 3e-7
     assert_is_mean(point, exact)
     # The band is from 256 draws, which places its edges to within about 4 points of probability.
