@@ -144,7 +144,7 @@ def _effects(model: ModelBase, p: Values, d: Data, names: _Names, noise: float) 
     ]
     if "specimen" not in d:
         return effect
-    spread = p[model.spread_of_effects]
+    spread = model.between(p) if isinstance(model, Model) else p[model.spread_of_effects]
     of_specimens = pm.Normal(EFFECT, 0.0, spread, dims="specimen", default_transform=PartlyCentred(noise))
     return of_specimens[d["specimen"]] + effect
 
