@@ -1,8 +1,8 @@
 """The credible band of the failure probability: its 5% and 95% points over knowledge alone.
 
-Every draw meets the same sample of variability, so sampling noise moves the band but does not widen it. That sample
+Both edges meet the same sample of variability, so sampling noise moves the band but does not widen it. That sample
 is spread along the way to failure and weighted, so that it serves probabilities from nearly one down to 1e-15.
-A small part of it ranks thousands of draws; all of it then measures the few that lie at the two quantiles.
+A small part of it ranks thousands of draws; the few that lie at each quantile then share all of it between them.
 """
 
 from collections.abc import Callable, Sequence
@@ -19,6 +19,9 @@ from calib.reliability.methods.task import Task
 from calib.reliability.problem import Problem
 
 _RUNGS = np.arange(-3.0, 9.1, 1.0)
+_PARTS = 4
+_ALIKE = 0.2
+"""The spread of ln pf among neighbours up to which a part each will do. Their mean is then at most 2% low."""
 
 
 @dataclass(frozen=True)
@@ -28,9 +31,10 @@ class Sample:
     values: dict[str, Array]
     weights: Array
 
-    def first(self, count: int) -> "Sample":
-        weights = self.weights[:count]
-        return Sample(some(self.values, slice(count)), weights * len(self.weights) / len(weights))
+    def part(self, count: int, which: int = 0) -> "Sample":
+        rows = slice(which * count, (which + 1) * count)
+        weights = self.weights[rows]
+        return Sample(some(self.values, rows), weights * len(self.weights) / len(weights))
 
     def margins(self, problem: Problem, at: Array | None, shares: Array) -> Array:
         """Of shape (draws, samples, times); without `at`, ln life."""
@@ -65,9 +69,12 @@ def _smoothed(sample: Sample, margins: Array) -> Array:
     typical = np.sort(margins[:, np.flatnonzero(sample.weights > sample.weights.max() / 20)[:32]], axis=1)
     with np.errstate(all="ignore"):
         spread = typical[:, [int(0.7 * typical.shape[1])]] - typical[:, [int(0.3 * typical.shape[1])]]
-        z = np.nan_to_num(margins / np.clip(np.nan_to_num(spread, posinf=0) / 3, 1e-100, 1e100), nan=99.0)
-    tail = ndtr(-np.abs(z))
-    failed, safe = (sample.weights @ np.where(side, tail, 1 - tail) for side in (z > 0, z <= 0))
+        z = margins / np.clip(np.nan_to_num(spread, posinf=0) / 3, 1e-100, 1e100)
+    z[np.isnan(z)] = np.inf
+    # Each side is its count, corrected by the tails that reach over. So neither is a difference from one.
+    crossing = sample.weights @ np.copysign(ndtr(-np.abs(z)), z)
+    is_failed = np.signbit(z)
+    failed, safe = sample.weights @ is_failed + crossing, sample.weights @ ~is_failed - crossing
     return np.log(failed + 1e-300) - np.log(safe + 1e-300)
 
 
@@ -99,16 +106,23 @@ class Band:
             [rng.permutation(np.arange(count) + 0.5) / count for count in [task.sized(4000)] * len(problem.knowledge)]
         )
         self._whole = _common_sample(task, rng, centres) if problem.variables else Sample({}, np.ones(1))
-        self._rough = self._whole.first(256 if problem.failure.cost < 3 else 128)
+        self._rough = self._whole.part(256 if problem.failure.cost < 3 else 128)
 
     def limits(self) -> Array:
         """pf_low and pf_high, of shape (2, times)."""
         at = self.task.at
         each_side = int(np.clip(self.task.sized(200) // len(at), 1, 6 if len(at) <= 4 else 3))
         chosen = _around_quantiles(self._ranks[:, : len(at)], 2 * each_side + 1)
-        distinct, which = np.unique(chosen, return_inverse=True)
-        measured = self._over(partial(_probabilities, self._whole, self.task.problem, at), self._whole, distinct)
-        return np.sort(_middle(measured[which.reshape(chosen.shape), np.arange(len(at))]), axis=0)
+        times = np.broadcast_to(np.arange(len(at)), chosen.shape)
+        measured, size = np.full(chosen.shape, np.nan), len(self._whole.weights) // _PARTS
+        for part in range(_PARTS if size and len(chosen) > _PARTS else 0):
+            own = slice(part, None, _PARTS)
+            measured[own] = self._measured(self._whole.part(size, part), chosen[own], times[own])
+        with np.errstate(all="ignore"):
+            again = ~(np.log(measured).std(axis=0, ddof=1) < _ALIKE)
+        if again.any():
+            measured[:, again] = self._measured(self._whole, chosen[:, again], times[:, again])
+        return np.sort(_middle(measured), axis=0)
 
     def lower_life(self, target: float) -> float:
         """The life at which pf_high reaches `target`, which is one of `targets`."""
@@ -122,6 +136,12 @@ class Band:
         known = {name: values for middle in middles for name, values in middle.items()}
         self.evaluations += len(whole.weights)
         return whole.weights @ (whole.margins_given(problem, at, known, 1)[0] < 0)
+
+    def _measured(self, sample: Sample, draws: Array, times: Array) -> Array:
+        """The probability of each of `draws` at the time whose index stands in the same place of `times`."""
+        distinct, which = np.unique(draws, return_inverse=True)
+        found = self._over(partial(_probabilities, sample, self.task.problem, self.task.at), sample, distinct)
+        return found[which.reshape(draws.shape), times]
 
     @cached_property
     def _ranks(self) -> Array:
