@@ -9,7 +9,7 @@ from calib.core.records import UNCONVERGED, Array
 from calib.core.results import CurvePoint, MethodRow, TargetRecord
 from calib.reliability.band import Band
 from calib.reliability.estimating import estimates_by
-from calib.reliability.inverse import ABOVE, Life, life_at, nearest_known, read_off
+from calib.reliability.inverse import ABOVE, Life, life_at, nearest_known, read_off, read_off_curve
 from calib.reliability.methods.importance import PRECISION
 from calib.reliability.methods.task import Estimate, Task
 
@@ -106,8 +106,10 @@ def target_life(
     steepness = slope * max(-ndtri(pf), 0.5)
     aim = float(np.clip(steepness * _LIFE_ERROR / 2, PRECISION, 3 * PRECISION))
     found = None
+    if task.problem.margin_is_life:
+        found = read_off_curve(pf, zip(task.at, curve, strict=False), task.precision or aim)
     needs_density = any(one.sampled and pf <= (one.pf or 0) for one in curve)  # as a higher probability did
-    if needs_density and known and task.problem.margin_is_life:
+    if not found and needs_density and known and task.problem.margin_is_life:
         later = start * np.exp((ndtri(min(ABOVE * pf, 0.5)) - ndtri(pf)) / slope)
         found = read_off(pf, later, estimates_by(method, task.only(later), aim)[0])
     found = found or search(start, slope, aim)

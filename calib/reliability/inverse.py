@@ -13,7 +13,7 @@ _SHORT_MOVE, _LARGE_ERROR = 0.002, 0.01
 """In ln life: a last move that needs no check, and an error at which the curve may be levelling off."""
 _SECANTS = 4
 """A smooth curve needs no more. One that rises in steps is then bisected."""
-ABOVE, _MOST_ABOVE = 1.6, 3.0
+ABOVE, _MOST_ABOVE = 1.6, 10.0
 """As factors on a target: where a sample is taken that is to pass it, and the most at which it still serves."""
 
 
@@ -75,6 +75,12 @@ def read_off(target: float, time: float, estimate: Estimate) -> Life | None:
     slope = np.ptp(ndtri(levels)) / (later - sooner)
     nearest = replace(estimate, pf=target, error=target * float(relative))
     return Life(float(time * np.exp(found)), float(log_error), float(slope), nearest)
+
+
+def read_off_curve(target: float, curve: Iterable[tuple[float, Estimate]], aim: float) -> Life | None:
+    """From the first point of the curve whose sample gives the target's probability to the relative error `aim`."""
+    lives = filter(None, (read_off(target, time, estimate) for time, estimate in curve))
+    return next((life for life in lives if (life.last.error or 0) <= aim * target), None)
 
 
 def life_at(target: float, estimate_at: Callable[[float], Estimate], start: float, slope: float) -> Life:

@@ -12,7 +12,7 @@ from support import levels, rates, results, saved
 import calib
 from calib.reliability import curve
 from calib.reliability.band import Band
-from calib.reliability.inverse import read_off
+from calib.reliability.inverse import read_off, read_off_curve
 from calib.reliability.methods.task import Estimate, Failures
 
 LEVELS = [1e-8, 1e-6, 1e-4]
@@ -259,15 +259,25 @@ def test_the_median_as_a_target():
     assert target["life_safe"] == pytest.approx(735_579, rel=1e-3)
 
 
-def test_a_target_life_read_from_a_later_sample_has_an_honest_error(monkeypatch):
+@pytest.mark.parametrize("levels_of_curve", [(1.1e-4, 3e-4), (4e-5, 3e-4)], ids=["its own sample", "the curve's"])
+def test_a_target_life_read_from_a_later_sample_has_an_honest_error(monkeypatch, levels_of_curve):
     data = specimen_rates(8, 8)
     exact, fit = paris_on_plate(data), calib.fit("paris", data)
     monkeypatch.setattr(curve, "life_at", lambda *_: pytest.fail("it was searched for"))
     monkeypatch.setattr(Band, "limits", lambda band: np.zeros((2, 2)))
     monkeypatch.setattr(Band, "lower_life", lambda band, target: 1.0)
-    keys = {"at": [exact.life(4e-5), exact.life(3e-4)], "target_pf": [1e-5]}
+    keys = {"at": [exact.life(pf) for pf in levels_of_curve], "target_pf": [1e-5]}
     targets = [on_plate(fit, seed=seed, **keys).results["targets"][0] for seed in range(4)]
     assert all(abs(one["life"] - exact.life(1e-5)) < 4 * one["life_error"] < 0.02 * one["life"] for one in targets)
+
+
+def test_a_point_of_the_curve_serves_only_if_enough_of_its_sample_fails_by_the_target():
+    """A fifth of 10,000 even failures gives 1/√2000 less the share that is no chance, or 2.1%."""
+    sample = Failures(np.linspace(-0.1, 0, 10_000), np.full(10_000, 5e-9), 20_000)
+    points = [(100.0, Estimate(5e-5, 5e-5 / 20_000**0.5, sampled=sample))]
+    assert read_off_curve(1e-5, points, 0.022).life == pytest.approx(100 * np.exp(-0.08), rel=1e-4)
+    assert read_off_curve(1e-5, points, 0.020) is None
+    assert read_off_curve(4e-6, points, 0.5) is None  # a way to fail that is slight at 5e-5 could matter there
 
 
 def test_no_life_is_read_where_the_samples_curve_is_flat():
