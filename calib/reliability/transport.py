@@ -81,23 +81,31 @@ def _log_scale(design: Array, residuals: Array) -> Array:
     return coefficients
 
 
-def _to_normal(x: Array, shape: Array) -> tuple[Array, Array]:
+def _to_normal(x: Array, shape: Array) -> Array:
+    shift, log_scale, skew, log_tail = shape
+    return np.sinh(np.arcsinh((x - shift) * np.exp(-log_scale)) * np.exp(-log_tail) - skew)
+
+
+def _misfit(shape: Array, x: Array) -> tuple[float, Array]:
+    """Minus the log likelihood of `shape`, and its gradient."""
     shift, log_scale, skew, log_tail = shape
     standard = (x - shift) * np.exp(-log_scale)
-    inner = np.arcsinh(standard) * np.exp(-log_tail) - skew
-    return np.sinh(inner), np.log(np.cosh(inner)) - 0.5 * np.log1p(standard**2) - log_scale - log_tail
+    angle, stretch = np.arcsinh(standard) * np.exp(-log_tail), 1 + standard**2
+    z, slope = np.sinh(angle - skew), np.cosh(angle - skew)
+    value = np.sum(z**2 / 2 - np.log(slope) + np.log(stretch) / 2) + len(x) * (log_scale + log_tail)
+    by_angle = z * slope - z / slope
+    by_standard = by_angle * np.exp(-log_tail) / np.sqrt(stretch) + standard / stretch
+    by_shift, by_skew = -by_standard.sum() * np.exp(-log_scale), -by_angle.sum()
+    return float(value), np.array([by_shift, len(x) - by_standard @ standard, by_skew, len(x) - by_angle @ angle])
 
 
 def _shape(residuals: Array) -> Array:
     from scipy.optimize import minimize
 
-    def cost(shape: Array) -> float:
-        z, log_slope = _to_normal(residuals, shape)
-        return float(np.sum(z**2 / 2 - log_slope))
-
     normal = np.array([residuals.mean(), np.log(residuals.std()), 0.0, 0.0])
-    found = minimize(cost, normal, method="L-BFGS-B", bounds=[(None, None), (None, None), (-2, 2), (-1, 1)])
-    return found.x if cost(normal) - found.fun > _SIGNIFICANT**2 / 2 else normal
+    bounds = [(None, None), (None, None), (-2, 2), (-1, 1)]
+    found = minimize(_misfit, normal, args=(residuals,), jac=True, method="L-BFGS-B", bounds=bounds)
+    return found.x if _misfit(normal, residuals)[0] - found.fun > _SIGNIFICANT**2 / 2 else normal
 
 
 @dataclass(frozen=True)
@@ -120,7 +128,7 @@ class Transport:
             log_scale = _log_scale(_linear(z[:, :i]), residuals)
             standard = residuals * np.exp(-_linear(z[:, :i]) @ log_scale)
             conditionals.append(Conditional(name, location, log_scale, _shape(standard)))
-            z[:, i] = _to_normal(standard, conditionals[-1].shape)[0]
+            z[:, i] = _to_normal(standard, conditionals[-1].shape)
         return cls(tuple(conditionals), centre, spread), z
 
     def __call__(self, z: Array) -> tuple[dict[str, Array], Array]:

@@ -9,6 +9,7 @@ from support import PANEL, RANDOM_PANEL, levels, rates
 
 import calib
 from calib import InputError
+from calib.reliability.transport import Transport
 
 PLATE = {"a0": "1 mm", "a_final": "10 mm", "stress_max": "100 MPa", "R": 0.1}
 
@@ -191,3 +192,14 @@ def test_a_response_is_not_corrected_twice(sheet_checked):
     inputs = {"dK": "10 MPa√m", "R": 0.1, "step": "1 mm"}
     with pytest.raises(InputError, match="count them twice"):
         calib.propagate("expression", life="step / (F_m * dadN)", uses=[sheet_checked], inputs=inputs)
+
+
+def test_the_map_recovers_a_skewed_and_heavy_tailed_posterior():
+    """Even draws of a sinh-arcsinh distribution, which is the map's own family."""
+
+    def truth(z):
+        return 0.5 * np.sinh((np.arcsinh(z) + 0.4) * 1.3)
+
+    transport, _ = Transport.fitted({"x": truth(stats.norm.ppf((np.arange(20_000) + 0.5) / 20_000))})
+    z = np.array([-5.0, -2.0, 0.0, 2.0, 5.0])
+    assert transport(z[:, None])[0]["x"] == pytest.approx(truth(z), rel=0.005)
