@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from calib.calibration.intervals import LOW
 from calib.calibration.model import ModelBase
+from calib.calibration.regression import Model
 from calib.core.arrays import NUMPY, generator
 from calib.core.records import Array, Data, Values
 
@@ -10,7 +12,7 @@ _STEPS = 30
 
 
 def _blocks(count: int, d: Data) -> list[slice]:
-    step = max(1, 2_000_000 // len(d["y"]))
+    step = max(1, 200_000 // len(d["y"]))
     return [slice(start, start + step) for start in range(0, count, step)]
 
 
@@ -47,6 +49,23 @@ def log_density_of_specimens(model: ModelBase, p: Values, d: Data, z: Array) -> 
     effects, log_density = model.specimen_effects(p, d, z, NUMPY)
     rows = model.log_likelihood({**p, "effect": effects[:, d["specimen"]]}, d, NUMPY)
     return log_density + NUMPY.group_sum(rows, d["specimen"], z)
+
+
+def has_closed_form(model: Model, d: Data) -> bool:
+    """Whether `log_likelihood_over_effects` serves."""
+    return model.is_usual_when_lognormal and has_normal_effects(model, d) and LOW not in d
+
+
+def log_likelihood_over_effects(model: Model, p: Values, d: Data) -> Array:
+    """Of all the rows, for each draw, with the specimens' normal effects integrated out."""
+    spread, between, logs = model.spread(p, d, NUMPY), model.between(p), np.log(d["y"])
+    z = (logs - model.log_curve(p, d, NUMPY)) / spread
+    specimens = np.empty(int(d["specimen"].max()) + 1)
+    pull = NUMPY.group_sum(z / spread, d["specimen"], specimens)
+    precision = NUMPY.group_sum(np.broadcast_to(1 / spread**2, z.shape), d["specimen"], specimens) + 1 / between**2
+    of_rows = np.einsum("ij,ij->i", z, z) / 2 + np.broadcast_to(np.log(spread), z.shape).sum(axis=1)
+    of_specimens = np.sum(pull**2 / precision - np.log(between**2 * precision), axis=1) / 2
+    return of_specimens - of_rows - np.sum(logs + np.log(2 * np.pi) / 2)
 
 
 def _walked(model: ModelBase, p: Values, d: Data, z: Array, rng: np.random.Generator) -> Array:

@@ -6,8 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from calib.calibration.coordinates import Coordinates, constrain
-from calib.calibration.effects import has_normal_effects, log_density_of_specimens
+from calib.calibration.effects import (
+    has_closed_form,
+    has_normal_effects,
+    log_density_of_specimens,
+    log_likelihood_over_effects,
+)
 from calib.calibration.priors import Prior
+from calib.calibration.regression import Model
 from calib.core.arrays import NUMPY
 from calib.core.distributions import Distribution
 from calib.core.records import Array, Data, Values
@@ -57,8 +63,10 @@ class PosteriorDensity:
         return total[:, 0] + terms.sum(axis=1)
 
     def _by_specimen(self, p: Values, d: Data, count: int) -> Array:
-        """By the trapezoid rule, on nodes that spread out from the effect's conditional mean."""
+        """In closed form, or by the trapezoid rule on nodes that spread out from the effect's conditional mean."""
         model, specimens = self.coordinates.model, int(d["specimen"].max()) + 1
+        if isinstance(model, Model) and has_closed_form(model, d):
+            return log_likelihood_over_effects(model, p, d)[:, None]
         places = np.linspace(-2.25, 2.25, self.nodes) if self.nodes > 1 else np.zeros(1)
         terms = []
         for t in np.split(places, 1 if count * self.cost < _CELLS_AT_ONCE else self.nodes):  # few points: all at once

@@ -81,6 +81,12 @@ class Model(ModelBase):
     def has_specimens(self) -> bool:
         return bool(self.settings.get("has_specimens"))
 
+    @property
+    def is_usual_when_lognormal(self) -> bool:
+        """Whether the likelihood is then that of `log_curve`, `spread` and `between`, and nothing more."""
+        kind = type(self)
+        return kind.log_likelihood is Model.log_likelihood and kind.specimen_effects is Model.specimen_effects
+
     def spread(self, p: Values, d: Data, xp: Namespace) -> Tensor:
         return p["s"]
 

@@ -35,6 +35,7 @@ class Bias(Model):
     response = "observed"
     x_axis = "predicted"
     needs_validation = False
+    is_usual_when_lognormal = True
     options = (MEASUREMENT_BIAS, MEASUREMENT_ERROR, SPECIMENS)
     columns = (
         Column("predicted", AS_GIVEN, "The model's prediction", above=0),
