@@ -1,6 +1,7 @@
 """The compiled log density: built by PyMC once, then loaded from disk and given any data of the same kind."""
 
 import atexit
+import copyreg
 import ctypes
 import inspect
 import os
@@ -11,8 +12,8 @@ import tempfile
 import threading
 import types
 import warnings
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -112,7 +113,7 @@ def _load(name: str, folder: Path | None, model: ModelBase, slots: Sequence[Slot
         from calib.calibration.graph import build_density, compiling  # loads PyMC
 
         def attempt(reuse_pieces: bool) -> tuple[Any, Any]:
-            with compiling(reuse_pieces):
+            with compiling(reuse_pieces), _saving_without_pytensor():
                 vars(module)["density"] = build_density(model, slots, shapes)
                 return functions(cache)
 
@@ -131,6 +132,22 @@ def _load(name: str, folder: Path | None, model: ModelBase, slots: Sequence[Slot
             file.write_text(source, encoding="utf-8")
             return built(cache=True)
     return built(cache=False)
+
+
+@contextmanager
+def _saving_without_pytensor() -> Iterator[None]:
+    """Numba notes the module of each compiled piece, and imports it on loading. Machine code never looks into it."""
+    from numba.core.environment import Environment
+
+    def reduced(environment: Any) -> Any:
+        rebuild, parts = environment.__reduce__()
+        return rebuild, tuple("builtins" if isinstance(x, str) and x.startswith("pytensor.") else x for x in parts)
+
+    copyreg.pickle(Environment, reduced)
+    try:
+        yield
+    finally:
+        del copyreg.dispatch_table[Environment]
 
 
 def give_pytensor_a_folder() -> None:

@@ -10,7 +10,11 @@ This is why one compiled density serves any data. If a release of nutpie changes
 until it has, fits are sampled by PyMC.
 """
 
+import sys
+import threading
 from collections.abc import Callable, Mapping, Sequence
+from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -20,6 +24,7 @@ from calib.core.records import Array
 type Shapes = Mapping[str, tuple[str, int]]
 """The dtype and the number of axes of each entry of the data."""
 
+_importing = threading.Lock()
 _FIELDS = 5  # of each array in the header
 # Numba caches only functions that have a file, so each density gets one. On a cache hit `density` is never needed.
 _TEMPLATE = """
@@ -95,19 +100,43 @@ def start_nutpie(
 ) -> Any:
     """Its running sampler."""
     try:
-        import nutpie
-
+        nutpie = _nutpie()
         compiled = _for_nutpie(logp, expand, memory, size, initial_point)
         return nutpie.sample(compiled, **keys, progress_bar=False, save_warmup=False, blocking=False)
     except (ImportError, AttributeError, TypeError, KeyError) as error:
         raise InterfaceChanged(f"{type(error).__name__}: {error}") from error
 
 
+class _ArvizOnDemand(ModuleType):
+    """ArviZ loads Matplotlib and all its own plots, a fifth of a small fit's time. nutpie needs only its base."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("__"):
+            raise AttributeError(name)
+        if name == "from_dict":
+            return import_module("arviz_base").from_dict
+        self.withdraw()
+        return getattr(import_module("arviz"), name)
+
+    def withdraw(self) -> None:
+        if sys.modules.get("arviz") is self:
+            del sys.modules["arviz"]
+
+
+def _nutpie() -> Any:
+    with _importing:
+        on_demand = _ArvizOnDemand("arviz")
+        if "nutpie" not in sys.modules:
+            sys.modules.setdefault("arviz", on_demand)
+        try:
+            return import_module("nutpie")
+        finally:
+            on_demand.withdraw()
+
+
 def _for_nutpie(logp: Any, expand: Any, memory: Array, size: int, initial_point: Callable[[int], Array]) -> Any:
     """What `nutpie.sample` takes. Its own `compile_pymc_model` would compile afresh, and bake the data in."""
-    import nutpie
-
-    return nutpie.compile_pymc.CompiledPyMCModel(
+    return _nutpie().compile_pymc.CompiledPyMCModel(
         dims={},
         reparameterized_names=[],
         compiled_logp_func=logp,
