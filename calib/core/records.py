@@ -100,6 +100,8 @@ def exhibit_from(record: Mapping[str, Any]) -> Exhibit:
 
 def plain(value: Any) -> Any:
     """`value` as strict JSON data: None stands for anything that is not a finite number."""
+    if type(value) is float:  # nearly all that a chart holds
+        return value if math.isfinite(value) else None
     if is_dataclass(value):
         return {field.name: plain(getattr(value, field.name)) for field in fields(value)}
     if hasattr(value, "tolist"):
