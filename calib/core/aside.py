@@ -48,8 +48,11 @@ def _started() -> subprocess.Popen[bytes] | None:
 def _serve() -> None:
     """Until the pipe closes, as it does when the caller is killed."""
     gc.set_threshold(100_000)
-    if hasattr(os, "nice"):
-        os.nice(19)  # it is to take only the time that the caller leaves idle
+    with suppress(OSError):  # it is to take only the time that the caller leaves idle
+        if hasattr(os, "sched_setscheduler"):
+            os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))
+        elif hasattr(os, "nice"):
+            os.nice(19)
     while True:
         work = pickle.load(sys.stdin.buffer)
         with suppress(Exception):

@@ -15,8 +15,8 @@ from calib.reporting import opening
 from calib.reporting.chain import Link, chain
 from calib.reporting.contents import Contents
 from calib.reporting.digits import as_quoted
-from calib.reporting.drawing import Picture
-from calib.reporting.drawn_ahead import taken_or_drawn
+from calib.reporting.drawing import Picture, embedded
+from calib.reporting.drawn_ahead import DrawnAhead
 from calib.reporting.readable import Readable
 from calib.reporting.risk_figures import SOBOL
 from calib.reporting.summary import cautions, marks_of, tally, without_repeats
@@ -37,7 +37,7 @@ class _Opening:
     inputs: Readable | None
 
 
-def render(contents: Contents, drawn: Path | None = None) -> str:
+def render(contents: Contents, drawn: DrawnAhead | None = None) -> str:
     progress.tell("Drawing the report")
     results, links, findings = contents.results, chain(contents), _worst_first(contents.findings)
     total, done = sum(len(link.section.pictures) for link in links), 0
@@ -45,7 +45,8 @@ def render(contents: Contents, drawn: Path | None = None) -> str:
     def image(picture: Picture, status: str) -> str:
         nonlocal done
         progress.tell("Drawing the report", (done := done + 1) / total)
-        return taken_or_drawn(drawn, picture, stamp_for(results, status))
+        stamp = stamp_for(results, status)
+        return (drawn and drawn.taken(picture, stamp)) or embedded(picture, stamp)
 
     by_key = {link.section.key: link for link in links}
     openings = [_opening(answer, by_key[answer.key]) for answer in opening.answers(results) if answer.key in by_key]
@@ -89,7 +90,7 @@ def _footer(contents: Contents) -> str:
     return ", ".join(["calib", *([f"results {of_results}"] if of_results else []), *marks])
 
 
-def write_page(path: Path, contents: Contents, drawn: Path | None = None) -> Path:
+def write_page(path: Path, contents: Contents, drawn: DrawnAhead | None = None) -> Path:
     """`path` may be a folder. `drawn` has any figures that were drawn ahead."""
     path = path / "report.html" if path.is_dir() else path
     if path.exists() and path.suffix.lower() not in (".html", ".htm"):

@@ -14,6 +14,7 @@ from calib.core.records import OK, Finding, exhibit_from, findings_from
 from calib.core.results import Results, Status
 from calib.core.writing import write_whole
 from calib.reporting.contents import Contents
+from calib.reporting.drawn_ahead import DrawnAhead
 from calib.reporting.exports import exported
 from calib.reporting.page import write_page
 from calib.studies.files import AUDIT, EXPORTS, REPORT, RESULTS, inside, read_json, read_manifest
@@ -89,7 +90,7 @@ class RunFolder:
             write_whole(path, content)
         return list(paths)
 
-    def first_report(self, opened: Mapping[str, Fit | Validation], drawn: Path | None) -> None:
+    def first_report(self, opened: Mapping[str, Fit | Validation], drawn: DrawnAhead | None) -> None:
         """Of a run that has just been made, whose files are still `opened`."""
         self._opened |= opened
         write_page(self.path / REPORT, self._contents(), drawn)

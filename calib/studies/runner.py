@@ -43,7 +43,7 @@ def execute(
             ledger.manifest["key"] = whole_key(study)
         ledger.seal([STUDY, RESULTS, AUDIT, *(copy["copy"] for copy in files.copies.values())])
         if report:
-            ledger.report(partial(RunFolder(folder).first_report, fits.opened, ahead.figures))
+            ledger.report(partial(RunFolder(folder).first_report, fits.opened, ahead.last_figures()))
     return target, results
 
 

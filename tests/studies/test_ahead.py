@@ -10,15 +10,21 @@ from support import SHEET
 
 import calib
 from calib.core.aside import aside
-from calib.reporting import drawn_ahead, fit_figures
+from calib.reporting import drawn_ahead, fit_figures, page
 from calib.reporting.contents import pictures_of
 from calib.reporting.drawing import embedded
-from calib.studies import ahead
 
 STUDY = (
     f'[fit.growth]\nmodel = "walker"\ndata = "{SHEET.as_posix()}"\nholdout = {{ by = "specimen", fraction = 0.4 }}\n'
 )
 STUDY += "[validate.growth]\ns_e = 0.05\n"
+STUDY += """[reliability.plate]
+model = "crack-growth"
+geometry = "infinite-plate"
+uses = ["growth"]
+at = [7e4, 1e5]
+inputs = { a0 = "LogNormal(mean=1, sd=0.2) mm", a_final = "10 mm", stress_max = "100 MPa", R = 0.1 }
+"""
 
 
 def wait_for(path):
@@ -45,24 +51,25 @@ def test_without_a_second_process_nothing_is_done_and_nothing_fails(monkeypatch)
 
 def test_the_report_is_the_same_whoever_draws_it(monkeypatch):
     Path("study.toml").write_text(STUDY)
-    hand_over = ahead.Ahead.draw
-
-    def patiently(self, files):
-        hand_over(self, files)
-        self.give(partial(Path.touch, done := Path(Path(files[0]).name).resolve()))
-        wait_for(done)
-
     with monkeypatch.context() as patch:
-        patch.setattr(ahead.Ahead, "draw", patiently)
-        patch.setattr(drawn_ahead, "embedded", lambda *_: pytest.fail("it was not drawn ahead"))
+        patch.setattr(drawn_ahead, "PATIENCE", 300)
+        patch.setattr(page, "embedded", lambda *_: pytest.fail("it was not drawn ahead"))
         run = calib.run("study.toml", out="run", threads=2)
     assert run.report("again.html").read_bytes() == Path("run/report.html").read_bytes()
     assert [path.name for path in Path().glob(".run*")] == []
 
 
-def test_a_figure_with_another_stamp_is_drawn_again(sheet_checked):
-    drawn_ahead.draw_ahead(Path("figures"), "growth", sheet_checked)
+def test_a_figure_with_another_stamp_is_not_taken(sheet_checked):
+    drawn = drawn_ahead.DrawnAhead(Path("figures"))
+    drawn.draw_stored("growth", sheet_checked)
+    drawn.finish()
     picture = pictures_of("validation-growth", fit_figures.of_validation(sheet_checked))[0]
-    stamp = "synthetic data, NOT CONVERGED"
-    assert drawn_ahead.taken_or_drawn(Path("figures"), picture, stamp) == embedded(picture, stamp)
-    assert embedded(picture, stamp) != embedded(picture, "synthetic data")
+    assert drawn.taken(picture, "synthetic data") == embedded(picture, "synthetic data")
+    assert drawn.taken(picture, "synthetic data, NOT CONVERGED") is None
+
+
+def test_the_report_is_whole_when_the_second_process_cannot_start(monkeypatch):
+    Path("study.toml").write_text(STUDY)
+    monkeypatch.setattr(sys, "executable", "absent")
+    run = calib.run("study.toml", out="run", threads=2)
+    assert run.report("again.html").read_bytes() == Path("run/report.html").read_bytes()
