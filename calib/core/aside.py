@@ -8,6 +8,7 @@ import sys
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from threading import Thread
 
 type Work = Callable[[], object]
 
@@ -26,15 +27,21 @@ def aside(is_wanted: bool) -> Iterator[Callable[[Work], object]]:
         pipe.write(pickle.dumps(work))
         pipe.flush()
 
+    def clear_up() -> None:
+        helper.wait()
+        sender.shutdown(cancel_futures=True)
+        with suppress(OSError):
+            pipe.close()
+
     sender = ThreadPoolExecutor(1)  # a full pipe must not hold the caller up
     try:
         yield lambda work: sender.submit(send, work)
     finally:
         helper.kill()
-        helper.wait()
-        sender.shutdown(cancel_futures=True)
-        with suppress(OSError):
-            pipe.close()
+        # On a busy machine, a process that gets only idle time takes many seconds to be gone.
+        clearing = Thread(target=clear_up, daemon=True)
+        clearing.start()
+        clearing.join(None if os.name == "nt" else 0.05)  # Windows cannot delete the files that it has open
 
 
 def _started() -> subprocess.Popen[bytes] | None:

@@ -51,7 +51,7 @@ def working_ahead(study: Study, run: Path, report: bool, machines: Machines) -> 
     compiling = _kernels_to_compile(study)
     is_drawing = report and len(study.sections) > 1
     is_wanted = bool(machines.has_spare_core and study.of_kind("fit") and (compiling or is_drawing))
-    with TemporaryDirectory(dir=run.parent) as folder, aside(is_wanted) as give:
+    with TemporaryDirectory(dir=run.parent, ignore_cleanup_errors=True) as folder, aside(is_wanted) as give:
         figures = DrawnAhead(Path(folder)) if is_wanted and is_drawing else None
         if compiling:
             give(compiling)

@@ -1,6 +1,9 @@
 """Figures that a second process draws while the study runs. The rates are synthetic."""
 
+import queue
+import subprocess
 import sys
+import threading
 import time
 from functools import partial
 from pathlib import Path
@@ -40,6 +43,21 @@ def test_work_goes_on_after_some_of_it_fails():
         give(partial(Path.read_text, Path("absent")))
         give(partial(Path.touch, Path("done")))
         wait_for(Path("done"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="there it must wait, to delete the files")
+def test_the_caller_goes_on_while_the_second_process_ends(monkeypatch):
+    caller_has_gone_on, waits, wait = threading.Event(), queue.Queue(), subprocess.Popen.wait
+
+    def slowly(process):
+        waits.put(caller_has_gone_on.wait(60))
+        return wait(process)
+
+    monkeypatch.setattr(subprocess.Popen, "wait", slowly)
+    with aside(True):
+        pass
+    caller_has_gone_on.set()
+    assert waits.get(timeout=60)
 
 
 def test_without_a_second_process_nothing_is_done_and_nothing_fails(monkeypatch):
