@@ -136,7 +136,10 @@ def _load(name: str, folder: Path | None, model: ModelBase, slots: Sequence[Slot
 
 @contextmanager
 def _saving_without_pytensor() -> Iterator[None]:
-    """Numba notes the module of each compiled piece, and imports it on loading. Machine code never looks into it."""
+    """Numba notes the module of each compiled piece, and imports it on loading, though machine code needs none.
+
+    A piece that calls back into Python is stored whole, and still imports what it needs.
+    """
     from numba.core.environment import Environment
 
     def reduced(environment: Any) -> Any:

@@ -51,21 +51,29 @@ def log_density_of_specimens(model: ModelBase, p: Values, d: Data, z: Array) -> 
     return log_density + NUMPY.group_sum(rows, d["specimen"], z)
 
 
-def has_closed_form(model: Model, d: Data) -> bool:
+def can_integrate_effects(model: Model, d: Data) -> bool:
     """Whether `log_likelihood_over_effects` serves."""
-    return model.is_usual_when_lognormal and has_normal_effects(model, d) and LOW not in d
+    return model.keeps_lognormal_likelihood and has_normal_effects(model, d) and LOW not in d
 
 
 def log_likelihood_over_effects(model: Model, p: Values, d: Data) -> Array:
-    """Of all the rows, for each draw, with the specimens' normal effects integrated out."""
-    spread, between, logs = model.spread(p, d, NUMPY), model.between(p), np.log(d["y"])
-    z = (logs - model.log_curve(p, d, NUMPY)) / spread
-    specimens = np.empty(int(d["specimen"].max()) + 1)
-    pull = NUMPY.group_sum(z / spread, d["specimen"], specimens)
-    precision = NUMPY.group_sum(np.broadcast_to(1 / spread**2, z.shape), d["specimen"], specimens) + 1 / between**2
-    of_rows = np.einsum("ij,ij->i", z, z) / 2 + np.broadcast_to(np.log(spread), z.shape).sum(axis=1)
-    of_specimens = np.sum(pull**2 / precision - np.log(between**2 * precision), axis=1) / 2
-    return of_specimens - of_rows - np.sum(logs + np.log(2 * np.pi) / 2)
+    """Of all the rows, for each draw, with the specimens' normal effects integrated out.
+
+    A specimen's residuals scatter about their own weighted mean. That mean is normal about zero, with the variance
+    between specimens added to its own. No term is a difference, so the least of scatters keeps its digits.
+    """
+    spread, logs, specimen = model.spread(p, d, NUMPY), np.log(d["y"]), d["specimen"]
+    residuals = logs - model.log_curve(p, d, NUMPY)
+    first_rows = np.unique(specimen, return_index=True)[1]
+    from_first = residuals - residuals[:, first_rows[specimen]]  # exactly zero for a specimen's only row
+    weights = np.broadcast_to(1 / spread**2, residuals.shape)
+    total_weight = NUMPY.group_sum(weights, specimen, first_rows)
+    shift = NUMPY.group_sum(weights * from_first, specimen, first_rows) / total_weight
+    within = (from_first - shift[:, specimen]) / spread
+    mean, variance = residuals[:, first_rows] + shift, model.between(p) ** 2 + 1 / total_weight
+    of_rows = np.einsum("ij,ij->i", within, within) / 2 + np.broadcast_to(np.log(spread), within.shape).sum(axis=1)
+    of_means = np.sum(mean**2 / variance + np.log(variance * total_weight), axis=1) / 2
+    return -of_rows - of_means - np.sum(logs + np.log(2 * np.pi) / 2)
 
 
 def _walked(model: ModelBase, p: Values, d: Data, z: Array, rng: np.random.Generator) -> Array:

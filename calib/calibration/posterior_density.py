@@ -7,7 +7,7 @@ import numpy as np
 
 from calib.calibration.coordinates import Coordinates, constrain
 from calib.calibration.effects import (
-    has_closed_form,
+    can_integrate_effects,
     has_normal_effects,
     log_density_of_specimens,
     log_likelihood_over_effects,
@@ -65,7 +65,7 @@ class PosteriorDensity:
     def _by_specimen(self, p: Values, d: Data, count: int) -> Array:
         """In closed form, or by the trapezoid rule on nodes that spread out from the effect's conditional mean."""
         model, specimens = self.coordinates.model, int(d["specimen"].max()) + 1
-        if isinstance(model, Model) and has_closed_form(model, d):
+        if isinstance(model, Model) and can_integrate_effects(model, d):
             return log_likelihood_over_effects(model, p, d)[:, None]
         places = np.linspace(-2.25, 2.25, self.nodes) if self.nodes > 1 else np.zeros(1)
         terms = []

@@ -82,8 +82,8 @@ class Model(ModelBase):
         return bool(self.settings.get("has_specimens"))
 
     @property
-    def is_usual_when_lognormal(self) -> bool:
-        """Whether the likelihood is then that of `log_curve`, `spread` and `between`, and nothing more."""
+    def keeps_lognormal_likelihood(self) -> bool:
+        """Whether lognormal scatter follows from `log_curve`, `spread` and `between`, with no equations of its own."""
         kind = type(self)
         return kind.log_likelihood is Model.log_likelihood and kind.specimen_effects is Model.specimen_effects
 

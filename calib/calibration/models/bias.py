@@ -35,7 +35,7 @@ class Bias(Model):
     response = "observed"
     x_axis = "predicted"
     needs_validation = False
-    is_usual_when_lognormal = True
+    keeps_lognormal_likelihood = True  # its own equations are for the other shapes
     options = (MEASUREMENT_BIAS, MEASUREMENT_ERROR, SPECIMENS)
     columns = (
         Column("predicted", AS_GIVEN, "The model's prediction", above=0),
