@@ -297,3 +297,22 @@ def test_a_target_just_below_a_level_stretch_of_the_curve_is_reached_at_its_star
     keys = {"inputs": {"z": "Normal(mean=0, sd=1)"}, "target_pf": [0.99 * stats.norm.cdf(-4.25)], "seed": seed}
     (target,) = calib.propagate("expression", life=life, at=[2e4], **keys).results["targets"]
     assert target["life"] == pytest.approx(20_099.9, abs=min(4 * target["life_error"], 100))
+
+
+def test_subset_gives_way_to_a_region_that_it_passed_by():
+    inputs = dict.fromkeys(("x", "y"), "Normal(mean=0, sd=1)")
+    risk = calib.propagate("expression", g="min(5.3 - x, 1000 * (5 - y))", inputs=inputs, method="subset", samples=4000)
+    assert abs(risk.pf - stats.norm.sf([5.3, 5]).sum()) < 4 * risk.curve[0]["pf_error"] < 0.2 * risk.pf
+    assert levels(risk.findings)["cross-check"] == "warn"
+
+
+def test_subset_still_answers_for_a_model_that_refuses_far_points():
+    def g(x, y):
+        if np.abs(y).max() > 6:
+            raise ValueError("out of range")
+        return 4.5 - x
+
+    inputs = dict.fromkeys(("x", "y"), "Normal(mean=0, sd=1)")
+    risk = calib.propagate("expression", g=g, inputs=inputs, method="subset", sensitivity=False)
+    assert abs(risk.pf - stats.norm.sf(4.5)) < 4 * risk.curve[0]["pf_error"]
+    assert levels(risk.findings)["cross-check"] == "warn"

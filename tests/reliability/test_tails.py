@@ -296,3 +296,13 @@ def test_another_way_to_fail_does_not_hide_the_tail_of_few_tests(ten, pf, share)
     life, inputs = f"min(cycles, {time} * exp(0.3 * ({beta} - y)))", {"stress": "200 MPa", "y": "Normal(mean=0, sd=1)"}
     (point,) = calib.propagate("expression", life=life, uses=[fit], inputs=inputs, at=[time], sensitivity=False).curve
     assert abs(point["pf"] - pf) < 4 * point["pf_error"] < 0.08 * pf
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_subset_does_not_lose_the_ordinary_way_to_fail_for_the_tail_of_few_tests(ten, seed):
+    """The first margin is always the smaller, until the second is nearly spent."""
+    fit, exact = ten
+    g = f"min(cycles / {exact.life(3e-9)} - 1, 100 * ({-special.ndtri(7e-9)} - y))"
+    keys = {"inputs": {"stress": "200 MPa", "y": "Normal(mean=0, sd=1)"}, "sensitivity": False}
+    (point,) = calib.propagate("expression", g=g, uses=[fit], method="subset", seed=seed, **keys).curve
+    assert abs(point["pf"] - 1e-8) < 4 * point["pf_error"] < 1e-9

@@ -18,7 +18,7 @@ METHODS: "Registry[Callable[[Task], list[Estimate]]]" = Registry(
         "sorm": "sorm:sorm",
         "response-surface": "response_surface:response_surface",
         "importance": "importance:importance",
-        "subset": "subset:subset",
+        "subset": "checked_subset:subset",
     },
 )
 APPROXIMATIONS = ("form", "sorm", "response-surface")

@@ -5,17 +5,12 @@ import numpy as np
 from calib.core.arrays import effective_count
 from calib.core.records import UNCONVERGED, Array
 from calib.core.results import MethodDetails
-from calib.reliability.methods.task import Estimate, LimitState, Task
+from calib.reliability.methods.task import Estimate, LimitState
 from calib.reliability.support import pulls_at_points
 
 _CHAIN = 10
 """Each level keeps one sample in this many, and grows a chain of this length from it."""
 _MOST_LEVELS = 30
-
-
-def subset(task: Task) -> list[Estimate]:
-    """`samples` is the number at each level."""
-    return task.each_time("subset simulation", lambda g: by_levels(g, task.samples or task.sized(40_000)))
 
 
 def by_levels(g: LimitState, count: int, budget: float = np.inf) -> Estimate:
