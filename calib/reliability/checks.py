@@ -27,6 +27,10 @@ def of_estimates(estimates: Sequence[Estimate], targets: Sequence[Target]) -> It
                 "it, or be out of this method's reach."
             )
             yield Finding("target", "warn", message, 'Use method = "auto", and look at the curve.')
+        elif target.is_supported and (error := target.log_error or 0.0) > LOOSE:
+            message = f"The life at which the probability is {target.pf:g} has a standard error of {error:.0%}."
+            remedy = "Look at the curve, which may be nearly level there, or set a finer `precision`."
+            yield Finding("target", "warn", message, remedy, error, LOOSE)
 
 
 def precision(

@@ -1,7 +1,8 @@
 """The records of the failure curve and of the target lives, as `results.json` has them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from calib.core.records import UNCONVERGED, Array
 from calib.core.results import CurvePoint, MethodRow, TargetRecord
 from calib.reliability.band import Band
 from calib.reliability.estimating import estimates_by
-from calib.reliability.inverse import ABOVE, Life, life_at, nearest_known, read_off, read_off_curve
+from calib.reliability.inverse import ABOVE, Guess, Life, first_guess, life_at, read_off, read_off_curve
 from calib.reliability.methods.importance import PRECISION
 from calib.reliability.methods.task import Estimate, Task
 
@@ -81,44 +82,46 @@ def target_life(
     task: Task, method: str, pf: float, lives: Array, band: Band | None, curve: Sequence[Estimate] = ()
 ) -> Target:
     """The search starts from `lives`, an even sample of parts, and from the `curve` at the task's times."""
-    from scipy.special import ndtri
-
     if not task.problem.size:
         return Target(pf, float(lives[0]), 0.0, float(lives[0]))
-    ordinary = np.log(lives[(lives > 0) & np.isfinite(lives)])
-    if not ordinary.size or np.ptp(ordinary) == 0:
+    points = list(zip(task.at, curve, strict=False))
+    guess = first_guess(pf, lives, points)
+    if not guess:
         return Target(pf, None, None, None)
-    level = max(pf, 0.002)
-    levels = [level, min(5 * level, (1 + level) / 2)]
-    near, further = np.quantile(ordinary, levels)
-    slope = np.ptp(ndtri(levels)) / max(further - near, 1e-9)
-    start = np.exp(near + (ndtri(pf) - ndtri(level)) / slope)
 
-    def search(start: float, slope: float, aim: float) -> Life:
-        return life_at(pf, lambda time: estimates_by(method, task.only(time), aim)[0], start, slope)
+    def estimate_at(aim: float, time: float) -> Estimate:
+        return estimates_by(method, task.only(time), aim)[0]
 
-    known = nearest_known(pf, zip(task.at, curve, strict=False)) if pf < level else []
-    if len(known) == 2 and (rise := abs(known[1].z - known[0].z)) > 0.2:
-        slope = rise / abs(np.log(known[1].time / known[0].time))
-    if known:
-        start = known[0].time * np.exp((ndtri(pf) - known[0].z) / slope)
     # Where the curve is steep, a rough probability fixes the life closely.
-    steepness = slope * max(-ndtri(pf), 0.5)
-    aim = float(np.clip(steepness * _LIFE_ERROR / 2, PRECISION, 3 * PRECISION))
-    found = None
-    if task.problem.margin_is_life:
-        found = read_off_curve(pf, zip(task.at, curve, strict=False), task.precision or aim)
-    needs_density = any(one.sampled and pf <= (one.pf or 0) for one in curve)  # as a higher probability did
-    if not found and needs_density and known and task.problem.margin_is_life:
-        later = start * np.exp((ndtri(min(ABOVE * pf, 0.5)) - ndtri(pf)) / slope)
-        found = read_off(pf, later, estimates_by(method, task.only(later), aim)[0])
-    found = found or search(start, slope, aim)
+    aim = float(np.clip(guess.steepness * _LIFE_ERROR / 2, PRECISION, 3 * PRECISION))
+    found = _from_one_sample(task, guess, points, aim, partial(estimate_at, aim))
+    found = found or life_at(pf, partial(estimate_at, aim), guess.life, guess.slope)
     if found.life and found.last.is_weighted and (found.log_error or 0) > _LIFE_ERROR and not task.precision:
         # In a heavy tail the probability hardly changes with the life, and must be found that much more closely.
-        closer = search(found.life, found.slope, 0.8 * aim * _LIFE_ERROR / (found.log_error or 1))
+        aim *= 0.8 * _LIFE_ERROR / (found.log_error or 1)
+        closer = life_at(pf, partial(estimate_at, aim), found.life, found.slope)
         found = closer if closer.life else found
     life, error, last = found.life, found.log_error, found.last
     return Target(pf, life, error, band.lower_life(pf) if band and life else life, last if life else None)
+
+
+def _from_one_sample(
+    task: Task,
+    guess: Guess,
+    points: Sequence[tuple[float, Estimate]],
+    aim: float,
+    estimate_at: Callable[[float], Estimate],
+) -> Life | None:
+    """Without a search: from the weighted sample of a point of the curve, or else of a time just past the guess."""
+    if not task.problem.margin_is_life:
+        return None
+    if found := read_off_curve(guess.target, points, task.precision or aim):
+        return found
+    will_be_weighted = any(one.sampled and guess.target <= (one.pf or 0) for _, one in points)  # as a higher one was
+    if not (will_be_weighted and guess.is_from_curve):
+        return None
+    later = guess.time_for(min(ABOVE * guess.target, 0.5))
+    return read_off(guess.target, later, estimate_at(later))
 
 
 def side_by_side(

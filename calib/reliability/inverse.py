@@ -12,7 +12,9 @@ from calib.reliability.methods.task import Estimate
 _SHORT_MOVE, _LARGE_ERROR = 0.002, 0.01
 """In ln life: a last move that needs no check, and an error at which the curve may be levelling off."""
 _SECANTS = 4
-"""A smooth curve needs no more. One that rises in steps is then bisected."""
+"""A smooth curve needs no more. One that rises in steps is then bisected, or crossed in ever longer moves."""
+_RETREATS = 4
+"""From times so early that the method sees no failure."""
 ABOVE, _MOST_ABOVE = 1.6, 10.0
 """As factors on a target: where a sample is taken that is to pass it, and the most at which it still serves."""
 
@@ -34,7 +36,47 @@ class Known(NamedTuple):
     z: float
 
 
-def nearest_known(target: float, curve: Iterable[tuple[float, Estimate]]) -> list[Known]:
+@dataclass(frozen=True)
+class Guess:
+    """Of the life at `target`, and of the slope there."""
+
+    target: float
+    life: float
+    slope: float
+    is_from_curve: bool
+
+    @property
+    def steepness(self) -> float:
+        """About the slope of ln pf against ln t."""
+        from scipy.special import ndtri
+
+        return float(self.slope * max(-ndtri(self.target), 0.5))
+
+    def time_for(self, pf: float) -> float:
+        from scipy.special import ndtri
+
+        return float(self.life * np.exp((ndtri(pf) - ndtri(self.target)) / self.slope))
+
+
+def first_guess(target: float, lives: Array, curve: Iterable[tuple[float, Estimate]]) -> Guess | None:
+    """From the nearest points of the curve, or else from an even sample of `lives`. None if those never differ."""
+    from scipy.special import ndtri
+
+    ordinary = np.log(lives[(lives > 0) & np.isfinite(lives)])
+    if not ordinary.size or np.ptp(ordinary) == 0:
+        return None
+    level = max(target, 0.002)
+    levels = [level, min(5 * level, (1 + level) / 2)]
+    near, further = np.quantile(ordinary, levels)
+    slope = np.ptp(ndtri(levels)) / max(further - near, 1e-9)
+    known = _nearest_known(target, curve) if target < level else []
+    if len(known) == 2 and (rise := abs(known[1].z - known[0].z)) > 0.2:
+        slope = rise / abs(np.log(known[1].time / known[0].time))
+    time, z = known[0] if known else (np.exp(near), ndtri(level))
+    return Guess(target, time * np.exp((ndtri(target) - z) / slope), slope, bool(known))
+
+
+def _nearest_known(target: float, curve: Iterable[tuple[float, Estimate]]) -> list[Known]:
     """Up to two points that tell the slope at the target: near it, but not so near that noise would."""
     from scipy.special import ndtri
 
@@ -105,11 +147,14 @@ def _searched(target: float, estimate_at: Callable[[float], Estimate], start: fl
     goal, x = norm.ppf(target), np.log(start)
     low, high = -np.inf, np.inf
     previous: tuple[float, float] | None = None
-    was_near, above = False, None
+    was_near, above, retreats = False, None, 0
     for done in range(30):
         estimate = estimate_at(float(np.exp(x)))
         if estimate.pf is None or (estimate.is_upper_bound and estimate.pf > target):
-            break
+            if (previous and previous[0] < x) or (retreats := retreats + 1) > _RETREATS:
+                break
+            x = previous[0] + (x - previous[0]) / 4 if previous else x + min(2 / slope, 8)
+            continue
         z = float(norm.ppf(np.clip(estimate.pf, 1e-300, 1 - 1e-12)))
         noise = (estimate.error or 0.0) / norm.pdf(z)
         if previous and x != previous[0]:
@@ -119,7 +164,9 @@ def _searched(target: float, estimate_at: Callable[[float], Estimate], start: fl
             elif noise and max(rise, 0) + 3 * noise < slope * run:  # too flat to measure, and flatter than was thought
                 slope = max(rise, noise) / run
         gap = goal - z
-        is_near = bool(previous and abs(gap) < max(2.5 * noise, 1e-3) and not estimate.is_upper_bound)
+        # Next to a probability of one, the noise of z is boundless.
+        is_within_noise = abs(gap) < 2.5 * noise and abs(estimate.pf - target) < 4 * (estimate.error or 0.0)
+        is_near = bool(previous and (is_within_noise or abs(gap) < 1e-3) and not estimate.is_upper_bound)
         # Under blocks of load the curve rises in steps. So a last move is made unchecked only if it is short, or
         # stays between two times that were both near the goal.
         if previous and is_near and (was_near or abs(gap / slope) < _SHORT_MOVE):
@@ -142,7 +189,10 @@ def _searched(target: float, estimate_at: Callable[[float], Estimate], start: fl
             high, above = x, estimate
         if above and high - low < _SHORT_MOVE / 2:  # the curve jumps past the target here
             return Life(float(np.exp(low)), float(np.hypot(high - low, noise / slope)), slope, above)
-        previous, x = (x, z), np.clip(x + np.clip(gap / slope, -8, 8), -650, 650)
+        move = abs(gap / slope)
+        if previous and done >= _SECANTS and not (is_near or np.isfinite(high - low)):
+            move = max(move, 2 * abs(x - previous[0]))
+        previous, x = (x, z), np.clip(x + np.copysign(min(move, 8), gap), -650, 650)
         if not low < x < high or (done >= _SECANTS and np.isfinite(high - low)):
             x = (low + high) / 2
     return Life(None, None, slope, estimate)
