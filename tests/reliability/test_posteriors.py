@@ -5,10 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import optimize, stats
-from support import PANEL, RANDOM_PANEL, levels, rates
+from support import DATA, PANEL, RANDOM_PANEL, levels, rates
 
 import calib
 from calib import InputError
+from calib.core.options import read_options
+from calib.core.workers import Workers
+from calib.reliability import band_ranking, band_sample
+from calib.reliability.assembly import assemble
+from calib.reliability.failures import FAILURES
+from calib.reliability.methods.task import Task
+from calib.reliability.settings import Propagation
 from calib.reliability.transport import Transport
 
 PLATE = {"a0": "1 mm", "a_final": "10 mm", "stress_max": "100 MPa", "R": 0.1}
@@ -55,6 +62,54 @@ def test_sampling_noise_does_not_widen_the_band():
         (point,) = plate([fit], at=[at], method=method).curve
         assert (point["pf_low"], point["pf_high"]) == pytest.approx(np.quantile(each, [0.05, 0.95]), rel=0.06)
         assert point["pf"] == pytest.approx(each.mean(), rel=4 * (point["pf_error"] or 0) / point["pf"] + 0.03)
+
+
+def test_the_band_near_a_fatigue_limit_where_half_the_lives_are_infinite():
+    """Each draw's probability is by quadrature over the part's own limit."""
+    fit = calib.fit("fatigue-limit", DATA / "synthetic_limit_lives.csv")
+    p = {name: column.to_numpy()[:, None] for name, column in fit.posterior().items()}
+    edges = np.linspace(-8, 8, 641)
+    excess = np.maximum(210 - np.exp(p["mu_gamma"] + p["sigma_gamma"] * (edges[1:] + edges[:-1]) / 2), 1e-100)
+    keys = {"life": "cycles", "inputs": {"stress": "210 MPa"}, "precision": 0.1, "sensitivity": False}
+    risk = calib.propagate("expression", uses=[fit], at=[1e6, 5e6], **keys)
+    for point in risk.curve:
+        z = (np.log(point["at"] / 1e3) - p["b0"] - p["b1"] * np.log(excess)) / p["sigma"]
+        each = stats.norm.cdf(z) @ np.diff(stats.norm.cdf(edges))
+        # The band takes half of the draws, which moves each edge by 0.0025 of them as a standard deviation.
+        assert (each < point["pf_low"]).mean() == pytest.approx(0.05, abs=0.012)
+        assert (each < point["pf_high"]).mean() == pytest.approx(0.95, abs=0.012)
+    assert "ranked" not in " ".join(finding.message for finding in risk.findings)
+
+
+def test_the_bands_sample_reaches_a_surface_that_curves_round_the_origin():
+    """Over 12 seeds. The reference is a quadrature of the normal against χ² with four degrees of freedom."""
+    inputs = {f"x{i}": "Normal(mean=0, sd=1)" for i in range(5)}
+    keys = {"g": "7.5 - x0 - 0.12 * (x1**2 + x2**2 + x3**2 + x4**2)"}
+    kind = FAILURES["expression"]
+    problem = assemble(kind, read_options(kind.options, keys), {}, False, Propagation.read({"inputs": inputs}))[0]
+    task, found = Task(problem, np.ones(1), 0, Workers()), []
+    for seed in range(12):
+        sample = band_sample.common_sample(task, np.random.default_rng(seed), np.empty((0, 5)))
+        found.append(sample.weights @ (sample.margins_given(problem, task.at, {}, 1)[0, :, 0] < 0))
+    exact = stats.chi2(4).expect(lambda square: stats.norm.sf(7.5 - 0.12 * square), ub=200, epsabs=0)
+    assert np.median(found) == pytest.approx(exact, rel=0.25)
+
+
+def test_draws_are_ranked_by_a_margin_that_is_only_pass_or_fail():
+    rng = np.random.default_rng(0)
+    u = rng.uniform(-3, 9, 256)
+    sample, limits = band_sample.Sample({}, stats.norm.pdf(u) * 12 / 256), np.linspace(3, 6, 200)
+    odds = band_ranking._log_odds(sample, np.where(u > limits[:, None], -1.0, 1.0), np.zeros(1))[:, 0]
+    assert stats.spearmanr(odds, stats.norm.sf(limits)).statistic > 0.99
+
+
+def test_a_band_whose_draws_are_badly_ranked_says_so(monkeypatch):
+    monkeypatch.setattr(
+        band_ranking, "_log_odds", lambda sample, margins, levels: np.zeros((len(margins), len(levels)))
+    )
+    fit = calib.fit("walker", rates(rows=24))
+    risk = plate([fit], at=[np.median(median_lives(fit.posterior())) / 3], precision=0.1)
+    assert [finding.level for finding in risk.findings if "could not be ranked" in finding.message] == ["warn"]
 
 
 def test_shuffling_C_against_n_changes_the_life_and_calib_does_not_shuffle():
