@@ -60,7 +60,7 @@ def log_likelihood_over_effects(model: Model, p: Values, d: Data) -> Array:
     """Of all the rows, for each draw, with the specimens' normal effects integrated out.
 
     A specimen's residuals scatter about their own weighted mean. That mean is normal about zero, with the variance
-    between specimens added to its own. No term is a difference, so the least of scatters keeps its digits.
+    between specimens added to its own. No large terms cancel, so the least of scatters keeps its digits.
     """
     spread, logs, specimen = model.spread(p, d, NUMPY), np.log(d["y"]), d["specimen"]
     residuals = logs - model.log_curve(p, d, NUMPY)

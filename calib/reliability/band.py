@@ -4,9 +4,9 @@ Both edges meet the same sample of variability, so sampling noise moves the band
 A small part of it ranks thousands of draws; the few that lie at each quantile then share all of it between them.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -21,8 +21,9 @@ from calib.reliability.problem import Problem
 _PARTS = 4
 _ALIKE = 0.2
 """The spread of ln pf among neighbours up to which a part each will do. It biases their mean by about 2%."""
-_TOO_LOW, _SMALLEST_JUDGED = 1.5, 1e-12
-"""The shortfall of an upper edge that is warned of, and the edge below which none is."""
+_RANK_AGAIN, _WARN = 1.1, 1.5
+"""As the factor by which an upper edge seems to be too low."""
+_SMALLEST_JUDGED = 1e-12
 
 
 def _probabilities(sample: Sample, problem: Problem, at: Array, shares: Array) -> Array:
@@ -40,38 +41,46 @@ class Band:
         """`centres` are the coordinates of variability of any points of the failure region that the method found."""
         problem, rng = task.problem, generator(task.seed, "band")
         self.task, self.targets, self.evaluations = task, tuple(targets), 0
-        self.has_unsure_top = False
+        self.findings: list[Finding] = []
         self._shares = np.column_stack(
             [rng.permutation(np.arange(count) + 0.5) / count for count in [task.sized(4000)] * len(problem.knowledge)]
         )
         self._whole = common_sample(task, rng, centres) if problem.variables else Sample({}, np.ones(1))
-        self._rough = self._whole.part(256 if problem.failure.cost < 3 else 128)
+        self._for_ranking = 256 if problem.failure.cost < 3 else 128
+        self._ranks = self._ranked_on(self._for_ranking)
 
     def limits(self) -> Array:
-        """pf_low and pf_high, of shape (2, times)."""
-        at = self.task.at
-        each_side = int(np.clip(self.task.sized(200) // len(at), 1, 6 if len(at) <= 4 else 3))
-        chosen = around_quantiles(self._ranks[:, : len(at)], 2 * each_side + 1)
-        times = np.broadcast_to(np.arange(len(at)), chosen.shape)
+        """pf_low and pf_high, of shape (2, times). If the ranking proves poor, it is made again on more points."""
+        edges, shortfall = self._edges()
+        if shortfall > _RANK_AGAIN and self.task.problem.variables:
+            self._ranks = self._ranked_on(8 * self._for_ranking)
+            edges, shortfall = self._edges()
+        if shortfall > _WARN:
+            message = "The draws could not be ranked by their risk, so `pf_high` may be much too low."
+            self.findings = [Finding("precision", "warn", message, "Go by `pf`, which needs no ranking.")]
+        return edges
+
+    def _edges(self) -> tuple[Array, float]:
+        """With the greatest factor by which an upper one seems too low."""
+        count, ranks = len(self.task.at), self._ranks[:, len(self.targets) :]
+        each_side = int(np.clip(self.task.sized(200) // count, 1, 6 if count <= 4 else 3))
+        chosen = around_quantiles(ranks, 2 * each_side + 1)
+        times = np.broadcast_to(np.arange(ranks.shape[1]) % count, chosen.shape)
         if self.task.problem.variables and len(chosen) > _PARTS:
             measured = self._measured_on_parts(chosen, times)
         else:
             measured = self._measured(self._whole, chosen, times)
         edges = np.sort(_middle(measured), axis=0)
-        tops = _top_if_well_ranked(edges, measured[:, 1])
-        self.has_unsure_top = bool(np.any(tops > np.maximum(_TOO_LOW * edges[1], _SMALLEST_JUDGED)))
-        return edges
+        lows, highs, tops = (x.reshape(-1, count) for x in (*edges, _top_if_well_ranked(edges, measured[:, 1])))
+        # A poor ranking can only narrow the band, so of two the wider stands.
+        best = highs.argmax(axis=0), np.arange(count)
+        shortfalls = tops[best] / np.maximum(highs[best], _SMALLEST_JUDGED)
+        return np.array([lows.min(axis=0), highs[best]]), float(shortfalls.max())
 
     def lower_life(self, target: float) -> float:
         """The life at which pf_high reaches `target`, which is one of `targets`."""
-        near = around_quantiles(self._ranks[:, len(self.task.at) + self.targets.index(target)], 13)[:, 0]
+        near = around_quantiles(self._ranks[:, self.targets.index(target)], 13)[:, 0]
         return float(_middle(self._over(partial(_lives, self._whole, self.task.problem, target), self._whole, near)))
-
-    def findings(self) -> Iterator[Finding]:
-        """After `limits`."""
-        if self.has_unsure_top:
-            message = "The draws could not be ranked by their risk, so `pf_high` may be much too low."
-            yield Finding("precision", "warn", message, "Go by `pf`, which does not depend on the ranking.")
 
     def without_doubt(self, at: Array) -> Array:
         """The probability at each time if every parameter were known to lie at the middle of its posterior."""
@@ -98,10 +107,10 @@ class Band:
         found = self._over(partial(_probabilities, sample, self.task.problem, self.task.at), sample, distinct)
         return found[which.reshape(draws.shape), times]
 
-    @cached_property
-    def _ranks(self) -> Array:
-        work = partial(ranking, self._rough, self.task.problem, self.task.at, self.targets)
-        return self._over(work, self._rough, np.arange(len(self._shares)))
+    def _ranked_on(self, points: int) -> Array:
+        sample = self._whole.part(points)
+        work = partial(ranking, sample, self.task.problem, self.task.at, self.targets)
+        return self._over(work, sample, np.arange(len(self._shares)))
 
     def _over(self, work: Callable[[Array], Array], sample: Sample, draws: Array) -> Array:
         step = max(1, self.task.block // len(sample.weights))

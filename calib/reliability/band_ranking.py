@@ -9,18 +9,38 @@ from calib.reliability.band_sample import Sample
 from calib.reliability.problem import Problem
 
 _SMOOTHING = 13
-"""In points of the sample."""
+"""The points of the sample in a running mean."""
+_PAST_ALL = 1e3
+"""Log odds beyond any that a sample gives."""
 
 
 def ranking(sample: Sample, problem: Problem, at: Array, targets: Sequence[float], shares: Array) -> Array:
-    """For each draw, a column for each time and then one for each target."""
+    """For each draw, a column for each target, and then for each time in one or two rankings.
+
+    A margin that is not ln(life/t) can have any shape, and each ranking has shapes that defeat it. So it gets both.
+    """
     logs = sample.margins(problem, None, shares)[..., 0] if targets or problem.margin_is_life else None
-    if logs is not None and problem.margin_is_life:
-        odds = _log_odds(sample, logs, np.log(at))
-    else:
-        by_time = np.moveaxis(sample.margins(problem, at, shares), -1, 0)
-        odds = np.hstack([_log_odds(sample, margins, np.zeros(1)) for margins in by_time])
-    return odds if logs is None or not targets else np.hstack([odds, lives_reaching(sample, logs, targets)])
+    columns = [lives_reaching(sample, logs, targets)] if logs is not None and targets else []
+    if logs is not None and problem.margin_is_life and not np.isin(logs, np.log(at)).any():
+        return np.hstack([*columns, _log_odds(sample, logs, np.log(at))])
+    margins = sample.margins(problem, at, shares)
+    margins = np.where(margins == 0, np.inf, margins)  # safe, and no sign of how near failure is
+    columns += [_log_odds(sample, at_time, np.zeros(1)) for at_time in np.moveaxis(margins, -1, 0)]
+    return np.hstack(columns if problem.margin_is_life else [*columns, _blurred_log_odds(sample, margins)])
+
+
+def _blurred_log_odds(sample: Sample, margins: Array) -> Array:
+    """Suits a narrow region of failure, or a margin in steps, but not one that is often far larger than usual."""
+    from scipy.special import ndtr
+
+    # A draw's margin changes by about its own spread over one unit of variability; a third of that blurs it enough.
+    typical = np.sort(margins[:, np.flatnonzero(sample.weights > sample.weights.max() / 20)[:32]], axis=1)
+    with np.errstate(all="ignore"):
+        spread = typical[:, [int(0.7 * typical.shape[1])]] - typical[:, [int(0.3 * typical.shape[1])]]
+        z = np.nan_to_num(margins / np.clip(np.nan_to_num(spread, posinf=0) / 3, 1e-100, 1e100), nan=99.0)
+    tail = ndtr(-np.abs(z))
+    failed, safe = (sample.weights @ np.where(side, tail, 1 - tail) for side in (z > 0, z <= 0))
+    return np.log(failed + 1e-300) - np.log(safe + 1e-300)
 
 
 def _log_odds(sample: Sample, margins: Array, levels: Array) -> Array:
@@ -36,7 +56,7 @@ def _log_odds(sample: Sample, margins: Array, levels: Array) -> Array:
     found = np.array([np.interp(levels, own, own_odds) for own, own_odds in zip(in_order, odds, strict=True)])
     # Where all of the sample or none of it fails, the distance to its end tells the draws apart.
     past = levels - np.clip(levels, in_order[:, :1], in_order[:, -1:])
-    return np.where(past == 0, found, np.sign(past) * 1e3 + np.arcsinh(past))
+    return np.where(past == 0, found, np.sign(past) * _PAST_ALL + np.arcsinh(past))
 
 
 def _sorted(sample: Sample, margins: Array) -> tuple[Array, Array]:

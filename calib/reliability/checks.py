@@ -23,8 +23,8 @@ def of_estimates(estimates: Sequence[Estimate], targets: Sequence[Target]) -> It
     for target in targets:
         if target.life is None:
             message = (
-                f"No life was found at which the probability is {target.pf:g}: it may start above that, never reach "
-                "it, or be out of this method's reach."
+                f"No life was found at which the probability is {target.pf:g}: it may start above that, jump "
+                "past it from zero, never reach it, or be out of this method's reach."
             )
             yield Finding("target", "warn", message, 'Use method = "auto", and look at the curve.')
         elif target.is_supported and (error := target.log_error or 0.0) > LOOSE:

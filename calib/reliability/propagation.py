@@ -103,7 +103,7 @@ def _by_method(task: Task, used: Mapping[str, Used], options: Propagation, time:
 
     findings = [*checks.of_estimates(curve.estimates, targets), *([doubt.finding()] if doubt else [])]
     findings += checks.precision(curve.estimates, results["curve"], options.method, results.get("methods", []))
-    findings += curve.band.findings() if curve.band else ()
+    findings += curve.band.findings if curve.band else ()
     findings += endings.findings(results["curve"])
     findings += checks.support(problem, [estimate for _, estimate in answers], options.method)
     findings += _against_survey(task, options.method, survey, curve) if survey else ()

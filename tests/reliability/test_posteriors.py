@@ -103,6 +103,24 @@ def test_draws_are_ranked_by_a_margin_that_is_only_pass_or_fail():
     assert stats.spearmanr(odds, stats.norm.sf(limits)).statistic > 0.99
 
 
+@pytest.mark.parametrize("form", ["at the end of a block", "zero when safe", "narrow region"])
+def test_the_band_of_an_awkward_margin(form):
+    """Each draw's probability is in closed form."""
+    fit = calib.fit("distribution", {"value": stats.norm.ppf((np.arange(40) + 0.5) / 40)}, family="normal")
+    mean, sd = (fit.posterior()[name].to_numpy() for name in fit.free)
+    keys, each = {
+        "at the end of a block": ({"life": "1e4 * ceil(x + 5)", "at": [3e4]}, stats.norm.cdf(-3, mean, sd)),
+        "zero when safe": ({"g": "min(x + 4, 0)"}, stats.norm.cdf(-4, mean, sd)),
+        "narrow region": ({"g": "abs(x + 4.1) - 0.1"}, stats.norm.cdf(-4, mean, sd) - stats.norm.cdf(-4.2, mean, sd)),
+    }[form]
+    keys |= {"inputs": {"x": {"fit": fit}}, "precision": 0.1, "sensitivity": False}
+    highs = [calib.propagate("expression", seed=seed, **keys).curve[0]["pf_high"] for seed in range(8)]
+    errors = np.log(highs / np.quantile(each, 0.95))
+    assert np.abs(errors).max() < np.log(1.5)  # past which calib is to warn
+    if form != "narrow region":  # which is 7% low on average, as the manual says
+        assert abs(errors.mean()) < 4 * stats.sem(errors) + 0.02  # the mean of parts may be 2% low
+
+
 def test_a_band_whose_draws_are_badly_ranked_says_so(monkeypatch):
     monkeypatch.setattr(
         band_ranking, "_log_odds", lambda sample, margins, levels: np.zeros((len(margins), len(levels)))
